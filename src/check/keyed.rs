@@ -1,0 +1,42 @@
+//! Several independent objects, as one.
+
+use crate::history::Operation;
+use crate::spec::{Anomaly, Specification};
+
+/// One copy of `each` for every key of a history.
+pub(super) struct Keyed<'s, S> {
+    pub each: &'s S,
+    pub objects: usize,
+}
+
+impl<S: Specification> Specification for Keyed<'_, S> {
+    type State = Vec<S::State>;
+
+    fn initial(&self) -> Self::State {
+        vec![self.each.initial(); self.objects]
+    }
+
+    fn allows(&self, states: &Self::State, operation: &Operation) -> bool {
+        self.each.allows(&states[operation.key as usize], operation)
+    }
+
+    fn apply(&self, states: &mut Self::State, operation: &Operation) {
+        self.each.apply(&mut states[operation.key as usize], operation);
+    }
+
+    fn only_observes(&self, operation: &Operation) -> bool {
+        self.each.only_observes(operation)
+    }
+
+    fn never_needs_to_wait(&self, operation: &Operation) -> bool {
+        self.each.never_needs_to_wait(operation)
+    }
+
+    fn objection(&self, states: &Self::State, operation: &Operation) -> (Anomaly, String) {
+        self.each.objection(&states[operation.key as usize], operation)
+    }
+
+    fn heap_bytes(&self, states: &Self::State) -> usize {
+        states.iter().map(|state| size_of::<S::State>() + self.each.heap_bytes(state)).sum()
+    }
+}

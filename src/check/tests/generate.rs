@@ -1,0 +1,113 @@
+//! Random small histories that lie near the border between right and wrong.
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+
+use super::brute_force::{first_state, steps};
+use crate::history::{History, Method, Value};
+use crate::spec::{Kind, Spec};
+
+/// Runs the specification one call at a time, then blurs the times and spoils some answers.
+/// Times are few, so ties and bursts are common.
+pub fn history(kind: Kind, seed: u64, length: usize) -> (Spec, History) {
+    let rng = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
+    let spec = spec(kind, rng);
+    let (threads, keys) = (rng.random_range(1..=4), *[1, 1, 2].choose(rng).unwrap());
+    let (distinct, with_cas) = (rng.random_bool(0.7), rng.random_bool(0.3));
+    let (blur, spoil) = (rng.random_range(0..5_u64), *[0.0, 0.1, 0.3].choose(rng).unwrap());
+    let mut states = vec![first_state(&spec); keys];
+    let mut calls = vec![Some(0); threads];
+    let mut lines = Vec::new();
+    let mut seen: Vec<(Method, Value)> = Vec::new();
+    for now in 1..=length as u64 {
+        let (thread, key) = (rng.random_range(0..threads), rng.random_range(0..keys));
+        let method = *kind.methods().choose(rng).unwrap();
+        let arg = argument(
+            method,
+            if distinct && kind != Kind::Set { now } else { rng.random_range(1..=2) },
+            rng,
+        );
+        let step = steps(&spec, &states[key], method, &arg).choose(rng).cloned();
+        let step =
+            step.or_else(|| rng.random_bool(spoil).then(|| (Value::NULL, states[key].clone())));
+        let (Some(earliest), Some((mut result, state)), true) =
+            (calls[thread], step, with_cas || method != Method::Cas)
+        else {
+            continue;
+        };
+        if !rng.random_bool(spoil / 2.0) {
+            states[key] = state;
+        }
+        seen.push((method, result.clone()));
+        if rng.random_bool(spoil) {
+            result = spoilt(kind, method, &result, &seen, length, rng);
+        }
+        let centre = if rng.random_bool(spoil) { rng.random_range(0..=length as u64) } else { now };
+        let call = centre.saturating_sub(rng.random_range(0..=blur)).max(earliest);
+        let ret = centre.max(call) + rng.random_range(0..=blur / 2);
+        let visible = ret + *[0, 0, 1, 4].choose(rng).unwrap();
+        let answered = !rng.random_bool(0.08);
+        calls[thread] = answered.then_some(call);
+        let mut line =
+            serde_json::json!({"thread": thread, "op": method.name(), "arg": arg, "call": call});
+        if keys > 1 {
+            line["key"] = key.into();
+        }
+        if answered {
+            line["result"] = serde_json::to_value(result).unwrap();
+            (line["return"], line["visible"]) = (ret.into(), visible.into());
+        }
+        lines.push((thread, line.to_string()));
+    }
+    if rng.random_bool(0.5) {
+        lines.sort_by_key(|&(thread, _)| std::cmp::Reverse(thread));
+    }
+    let lines: Vec<_> = lines.into_iter().map(|(_, line)| line).collect();
+    let text = format!("{{\"format\":\"storebuf-history\",\"version\":1}}\n{}", lines.join("\n"));
+    (spec, text.parse().unwrap())
+}
+
+fn spec(kind: Kind, rng: &mut Xoshiro256PlusPlus) -> Spec {
+    let mut spec = Spec::from(kind);
+    if matches!(kind, Kind::Queue | Kind::Stack) && rng.random_bool(0.25) {
+        spec = spec.capacity(2);
+    }
+    match kind {
+        _ if rng.random_bool(0.75) => spec,
+        Kind::Lock | Kind::WeakLock => spec,
+        Kind::Register | Kind::StaleRegister | Kind::Counter => spec.init(rng.random_range(0..=1)),
+        Kind::Kv => spec.init("1"),
+        Kind::Queue | Kind::Stack | Kind::Deque | Kind::Set => {
+            spec.init([100, *[1, 101].choose(rng).unwrap()])
+        }
+    }
+}
+
+fn argument(method: Method, number: u64, rng: &mut Xoshiro256PlusPlus) -> Value {
+    match method {
+        Method::Cas => [rng.random_range(0..=number), number].into(),
+        Method::Put | Method::Append => number.to_string().into(),
+        _ if method.needs_argument() => number.into(),
+        _ => Value::NULL,
+    }
+}
+
+/// Another answer of the right type.
+fn spoilt(
+    kind: Kind,
+    method: Method,
+    result: &Value,
+    seen: &[(Method, Value)],
+    length: usize,
+    rng: &mut Xoshiro256PlusPlus,
+) -> Value {
+    let alike: Vec<_> = seen.iter().filter(|(other, _)| *other == method).collect();
+    match result.as_bool() {
+        Some(flag) => (!flag).into(),
+        None if !method.answers_a_value() => Value::NULL,
+        None if kind == Kind::Kv || rng.random_bool(0.4) => alike.choose(rng).unwrap().1.clone(),
+        None if kind != Kind::Counter && rng.random_bool(0.3) => Value::NULL,
+        None => rng.random_range(0..=length).into(),
+    }
+}

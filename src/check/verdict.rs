@@ -1,0 +1,120 @@
+//! What the checker answers.
+
+use std::fmt;
+
+use super::order::Event;
+use crate::spec::Anomaly;
+
+/// Whether a history meets its condition.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Verdict {
+    /// It does.
+    Ok,
+    /// It does not.
+    Violation,
+    /// A time or memory budget ran out first.
+    Undecided,
+}
+
+/// `ok`, `violation` or `undecided`.
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(match self {
+            Self::Ok => "ok",
+            Self::Violation => "violation",
+            Self::Undecided => "undecided",
+        })
+    }
+}
+
+/// A verdict, with its evidence.
+#[derive(Clone, Debug)]
+pub struct Checked(pub(super) Evidence);
+
+#[derive(Clone, Debug)]
+pub(super) enum Evidence {
+    /// Indices into the history.
+    Legal(Vec<u32>),
+    Refuted(Violation),
+    None,
+}
+
+impl Checked {
+    /// The verdict alone.
+    pub fn verdict(&self) -> Verdict {
+        match self.0 {
+            Evidence::Legal(_) => Verdict::Ok,
+            Evidence::Refuted(_) => Verdict::Violation,
+            Evidence::None => Verdict::Undecided,
+        }
+    }
+
+    /// For [`Verdict::Ok`], a legal order, as indices into the history's operations. It leaves
+    /// out those that never answered and had no effect.
+    pub fn witness(&self) -> Option<impl Iterator<Item = usize>> {
+        match &self.0 {
+            Evidence::Legal(order) => Some(order.iter().map(|&index| index as usize)),
+            _ => None,
+        }
+    }
+
+    /// For [`Verdict::Violation`], what went wrong.
+    pub fn violation(&self) -> Option<&Violation> {
+        match &self.0 {
+            Evidence::Refuted(violation) => Some(violation),
+            _ => None,
+        }
+    }
+}
+
+/// What went wrong in a history, and the few operations that show it.
+#[derive(Clone, Debug)]
+pub struct Violation {
+    anomaly: Anomaly,
+    reason: String,
+    culprits: Vec<usize>,
+}
+
+impl Violation {
+    pub(crate) fn new(anomaly: Anomaly, reason: String, mut culprits: Vec<usize>) -> Self {
+        culprits.sort_unstable();
+        culprits.dedup();
+        Self { anomaly, reason, culprits }
+    }
+
+    pub(super) fn among<'e>(
+        events: impl IntoIterator<Item = &'e Event<'e>>,
+        anomaly: Anomaly,
+        reason: String,
+    ) -> Self {
+        Self::new(anomaly, reason, events.into_iter().map(|event| event.index as usize).collect())
+    }
+
+    /// Its name.
+    pub fn anomaly(&self) -> Anomaly {
+        self.anomaly
+    }
+
+    /// A sentence on why the culprits cannot be ordered.
+    pub fn reason(&self) -> &str {
+        &self.reason
+    }
+
+    /// Indices into the history's operations.
+    pub fn culprits(&self) -> &[usize] {
+        &self.culprits
+    }
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}: {}", self.anomaly, self.reason)
+    }
+}
+
+/// An operation as a sentence mentions it.
+impl fmt::Display for Event<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "thread {}'s `{}`", self.op.thread, self.op)
+    }
+}

@@ -1,0 +1,80 @@
+//! The one error type.
+
+use std::fmt::{self, Display};
+use std::path::{Path, PathBuf};
+
+/// Why a job could not be done. A violation is a result, never an error.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A file's content is wrong.
+    #[error("{}{cause}", Place(file.as_deref(), *line))]
+    #[non_exhaustive]
+    Input {
+        /// The file, if the text came from one.
+        file: Option<PathBuf>,
+        /// The line, counted from 1, if one line is at fault.
+        line: Option<usize>,
+        /// What is wrong there.
+        cause: String,
+    },
+    /// A file could not be read or written.
+    #[error("{}: {source}", file.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file.
+        file: PathBuf,
+        /// What the operating system said.
+        source: std::io::Error,
+    },
+    /// A name or a setting is wrong.
+    #[error("{0}")]
+    Usage(String),
+    /// This machine cannot do what was asked.
+    #[error("{0}")]
+    Machine(String),
+}
+
+impl Error {
+    pub(crate) fn input(line: impl Into<Option<usize>>, cause: impl Display) -> Self {
+        Self::Input { file: None, line: line.into(), cause: cause.to_string() }
+    }
+
+    pub(crate) fn io(file: &Path, source: std::io::Error) -> Self {
+        Self::Io { file: file.to_owned(), source }
+    }
+
+    /// A name that is not among `valid`, which the message lists.
+    pub(crate) fn unknown(
+        what: &str,
+        name: &str,
+        valid: impl IntoIterator<Item = impl Display>,
+    ) -> Self {
+        let valid = crate::text::join(valid, ", ");
+        let name = crate::text::excerpt(name);
+        Self::Usage(format!("unknown {what} `{name}`; the valid ones are: {valid}"))
+    }
+
+    /// Blames `path` for an error that came from its content.
+    pub(crate) fn in_file(self, path: &Path) -> Self {
+        let file = Some(path.to_owned());
+        match self {
+            Self::Input { file: None, line, cause } => Self::Input { file, line, cause },
+            Self::Usage(cause) => Self::Input { file, line: None, cause },
+            other => other,
+        }
+    }
+}
+
+struct Place<'a>(Option<&'a Path>, Option<usize>);
+
+impl Display for Place<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match (self.0, self.1) {
+            (Some(file), Some(line)) => write!(f, "{}:{line}: ", file.display()),
+            (Some(file), None) => write!(f, "{}: ", file.display()),
+            (None, Some(line)) => write!(f, "line {line}: "),
+            (None, None) => Ok(()),
+        }
+    }
+}

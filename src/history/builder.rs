@@ -1,0 +1,64 @@
+//! Collects a file's operations, and holds them to the rules that every history keeps.
+
+use rustc_hash::FxHashMap;
+
+use super::{Header, History, Operation, Value};
+use crate::Error;
+
+#[derive(Default)]
+pub(super) struct Builder {
+    history: History,
+    key_numbers: FxHashMap<Value, u32>,
+    /// The index of each thread's latest operation.
+    latest: FxHashMap<u64, usize>,
+}
+
+impl Builder {
+    pub fn push(
+        &mut self,
+        line: usize,
+        key: Option<Value>,
+        mut operation: Operation,
+    ) -> Result<(), Error> {
+        self.check_times(&operation).map_err(|cause| Error::input(line, cause))?;
+        if let Some(key) = key {
+            operation.key = *self.key_numbers.entry(key).or_insert_with_key(|key| {
+                self.history.keys.push(key.clone());
+                self.history.keys.len() as u32
+            });
+        }
+        self.history.operations.push(operation);
+        self.history.lines.push(line as u32);
+        Ok(())
+    }
+
+    fn check_times(&mut self, operation: &Operation) -> Result<(), String> {
+        let Operation { thread, call, ret, visible, .. } = *operation;
+        if ret < call {
+            return Err(format!("it returns at {ret}, before its call at {call}"));
+        }
+        if visible < ret {
+            return Err(format!("it is visible at {visible}, before its return at {ret}"));
+        }
+        let Some(index) = self.latest.insert(thread, self.history.operations.len()) else {
+            return Ok(());
+        };
+        let (earlier, line) = (&self.history.operations[index], self.history.lines[index]);
+        if !earlier.answered {
+            return Err(format!(
+                "thread {thread} goes on, but its operation on line {line} never returned"
+            ));
+        }
+        if call < earlier.call {
+            return Err(format!(
+                "thread {thread} calls at {call}, before its call at {} on line {line}",
+                earlier.call
+            ));
+        }
+        Ok(())
+    }
+
+    pub fn finish(self, header: Header) -> History {
+        History { header, ..self.history }
+    }
+}

@@ -1,0 +1,212 @@
+//! storebuf's own history format: a JSON header, then one JSON operation a line.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+
+use serde::de::{self, Deserializer, Visitor};
+use serde::{Deserialize, Serialize};
+
+use super::builder::Builder;
+use super::{Condition, Header, History, Method, Operation, Value};
+use crate::{Error, text};
+
+const FORMAT: &str = "storebuf-history";
+const VERSION: u64 = 1;
+
+#[derive(Serialize, Deserialize)]
+#[serde(expecting = "a header in braces")]
+struct HeaderLine {
+    format: String,
+    version: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    spec: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    init: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    capacity: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    condition: Option<String>,
+}
+
+const HEADER_FIELDS: &[&str] = &["format", "version", "spec", "init", "capacity", "condition"];
+const OPERATION_FIELDS: &[&str] =
+    &["thread", "op", "key", "arg", "result", "call", "return", "visible"];
+
+#[derive(Default, Serialize)]
+struct OperationLine<'a> {
+    thread: Option<u64>,
+    op: Option<Cow<'a, str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    key: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    arg: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    result: Option<Value>,
+    call: Option<u64>,
+    #[serde(rename = "return", skip_serializing_if = "Option::is_none")]
+    ret: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    visible: Option<u64>,
+}
+
+pub(super) fn read(text: &str) -> Result<History, Error> {
+    let mut lines = text::numbered_lines(text);
+    let (number, first) = lines.next().ok_or(Error::input(None, "the file is empty"))?;
+    let header = read_header(first).map_err(|cause| Error::input(number, cause))?;
+    let mut builder = Builder::default();
+    for (number, line) in lines {
+        let (key, operation) = read_operation(line).map_err(|cause| Error::input(number, cause))?;
+        builder.push(number, key, operation)?;
+    }
+    Ok(builder.finish(Header { line: Some(number), ..header }))
+}
+
+fn read_header(line: &str) -> Result<Header, String> {
+    let fields: serde_json::Map<String, serde_json::Value> = parse(line)?;
+    if fields.get("format").and_then(|format| format.as_str()) != Some(FORMAT) {
+        return Err(format!(
+            r#"a history starts with a header like {{"format":"{FORMAT}","version":{VERSION},"spec":"register"}}"#
+        ));
+    }
+    if let Some(version) = fields.get("version").filter(|&version| *version != VERSION) {
+        let version = text::excerpt(&version.to_string());
+        return Err(format!("unknown version {version}; this storebuf reads version {VERSION}"));
+    }
+    for name in fields.keys().filter(|name| !HEADER_FIELDS.contains(&name.as_str())) {
+        refuse_misspelling(name, HEADER_FIELDS)?;
+    }
+    let HeaderLine { spec, init, capacity, condition, .. } = parse(line)?;
+    let condition = condition.map(|name| name.parse::<Condition>()).transpose();
+    let condition = condition.map_err(|error| error.to_string())?;
+    Ok(Header { spec, init, capacity, condition, line: None })
+}
+
+fn read_operation(line: &str) -> Result<(Option<Value>, Operation), String> {
+    let OperationLine { thread, op, key, arg, result, call, ret, visible } = parse(line)?;
+    let missing = |field| format!("`{field}` is missing");
+    let method = op.ok_or_else(|| missing("op"))?.parse::<Method>();
+    let method = method.map_err(|error| error.to_string())?;
+    if arg.is_none() && method.needs_argument() {
+        return Err(format!("`{method}` needs an `arg`"));
+    }
+    let thread = thread.ok_or_else(|| missing("thread"))?;
+    let call = call.ok_or_else(|| missing("call"))?;
+    let mut operation = Operation::called(thread, method, arg.unwrap_or_default(), call);
+    match ret {
+        Some(_) if result.is_none() && method.answers_a_value() => {
+            return Err(format!("`{method}` returned, so it needs a `result`, even if null"));
+        }
+        Some(ret) => operation.answer(result.unwrap_or_default(), ret, visible.unwrap_or(ret)),
+        None if visible.is_some() || result.is_some_and(|result| !result.is_null()) => {
+            return Err(
+                "with no `return` it never answered, so it has no `result` or `visible`".into()
+            );
+        }
+        None => {}
+    }
+    Ok((key.filter(|key| !key.is_null()), operation))
+}
+
+fn parse<'a, T: Deserialize<'a>>(line: &'a str) -> Result<T, String> {
+    serde_json::from_str(line).map_err(|error| {
+        if error.is_eof() {
+            return "the line is cut off".to_owned();
+        }
+        // serde_json has seen only this line, so its own line number would mislead.
+        let message = error.to_string();
+        let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+        format!("{} (column {})", text::clip(cause, 160), error.column())
+    })
+}
+
+/// Fields of the user's own are passed over, but passing over `retrun` would change the verdict.
+fn refuse_misspelling(name: &str, fields: &[&str]) -> Result<(), String> {
+    let lower = name.trim().to_lowercase();
+    let resembles = |field: &str| match field.len() {
+        ..=3 => lower == field || lower.strip_suffix('s') == Some(field),
+        _ => {
+            let abbreviated = lower.len() >= 3 && field.starts_with(&lower);
+            let near = lower.len() < 16 && strsim::osa_distance(&lower, field) <= field.len() / 3;
+            abbreviated || lower.starts_with(field) || near
+        }
+    };
+    match fields.iter().find(|field| resembles(field)) {
+        Some(field) => Err(format!("unknown field `{}`; is it `{field}`?", text::excerpt(name))),
+        None => Ok(()),
+    }
+}
+
+/// A string that is borrowed from the line unless it has escapes.
+#[derive(Deserialize)]
+struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+
+// By hand, to tell a null `result` from a missing one and to look at the unknown fields.
+impl<'de> Deserialize<'de> for OperationLine<'de> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(OperationLine::default())
+    }
+}
+
+impl<'de> Visitor<'de> for OperationLine<'de> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.write_str("an operation in braces")
+    }
+
+    fn visit_map<A: de::MapAccess<'de>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        fn set<T>(field: &mut Option<T>, value: Option<T>) -> bool {
+            std::mem::replace(field, value).is_some()
+        }
+        while let Some(Name(name)) = map.next_key()? {
+            let repeated = match &*name {
+                "thread" => set(&mut self.thread, map.next_value()?),
+                "op" => set(&mut self.op, Some(map.next_value::<Name>()?.0)),
+                "key" => set(&mut self.key, map.next_value()?),
+                "arg" => set(&mut self.arg, Some(map.next_value()?)),
+                "result" => set(&mut self.result, Some(map.next_value()?)),
+                "call" => set(&mut self.call, map.next_value()?),
+                "return" => set(&mut self.ret, map.next_value()?),
+                "visible" => set(&mut self.visible, map.next_value()?),
+                "format" => {
+                    return Err(de::Error::custom("a second header; a file holds one history"));
+                }
+                other => {
+                    refuse_misspelling(other, OPERATION_FIELDS).map_err(de::Error::custom)?;
+                    map.next_value::<de::IgnoredAny>().map(|_| false)?
+                }
+            };
+            if repeated {
+                return Err(de::Error::custom(format!("`{name}` is given twice")));
+            }
+        }
+        Ok(self)
+    }
+}
+
+pub(super) fn write(history: &History, out: &mut impl Write) -> io::Result<()> {
+    let Header { spec, init, capacity, condition, .. } = history.header.clone();
+    let condition = condition.map(|condition| condition.to_string());
+    let format = FORMAT.to_owned();
+    write_line(out, &HeaderLine { format, version: VERSION, spec, init, capacity, condition })?;
+    history.operations.iter().try_for_each(|operation| {
+        let Operation { method, arg, .. } = operation;
+        let result = operation.result().filter(|r| !r.is_null() || method.answers_a_value());
+        let line = OperationLine {
+            thread: Some(operation.thread),
+            op: Some(method.name().into()),
+            key: history.key_of(operation).cloned(),
+            arg: (method.needs_argument() || !arg.is_null()).then(|| arg.clone()),
+            result: result.cloned(),
+            call: Some(operation.call),
+            ret: operation.returned_at(),
+            visible: operation.visible_at().filter(|&visible| visible != operation.ret),
+        };
+        write_line(out, &line)
+    })
+}
+
+fn write_line(out: &mut impl Write, line: &impl Serialize) -> io::Result<()> {
+    serde_json::to_writer(&mut *out, line)?;
+    out.write_all(b"\n")
+}

@@ -1,0 +1,106 @@
+//! The names of operations.
+
+use std::fmt;
+use std::str::FromStr;
+
+use crate::Error;
+
+macro_rules! methods {
+    ($($(#[$doc:meta])* $method:ident = $name:literal,)*) => {
+        /// Which operation was called.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum Method {
+            $($(#[$doc])* $method,)*
+        }
+
+        impl Method {
+            const ALL: &[Self] = &[$(Self::$method),*];
+
+            /// Its name in a history file.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$method => $name,)*
+                }
+            }
+        }
+
+        impl FromStr for Method {
+            type Err = Error;
+
+            fn from_str(name: &str) -> Result<Self, Error> {
+                match name {
+                    $($name => Ok(Self::$method),)*
+                    _ => crate::text::choose("operation", name, Self::ALL, |m| m.name()).copied(),
+                }
+            }
+        }
+    };
+}
+
+methods! {
+    /// Replaces a register's value with the argument.
+    Write = "write",
+    /// Answers a register's or a counter's value.
+    Read = "read",
+    /// Takes `[old, new]`, and answers whether the register held `old` and now holds `new`.
+    Cas = "cas",
+    /// Waits for a lock and takes it.
+    Acquire = "acquire",
+    /// Takes a lock if it can, and answers whether it did.
+    TryAcquire = "try_acquire",
+    /// Frees a lock.
+    Release = "release",
+    /// Adds the argument to a queue.
+    Enqueue = "enqueue",
+    /// Removes a queue's oldest value and answers it, or null.
+    Dequeue = "dequeue",
+    /// Adds the argument to a stack or a deque.
+    Push = "push",
+    /// Removes the newest value and answers it, or null.
+    Pop = "pop",
+    /// Removes a deque's oldest value and answers it, null, or `"abort"`.
+    Steal = "steal",
+    /// Adds one to a counter, and answers the old value.
+    Increment = "increment",
+    /// Adds the argument to a set, and answers whether it was absent.
+    Insert = "insert",
+    /// Removes the argument from a set, and answers whether it was present.
+    Remove = "remove",
+    /// Answers whether the argument is in a set.
+    Contains = "contains",
+    /// Answers a key's text.
+    Get = "get",
+    /// Replaces a key's text with the argument.
+    Put = "put",
+    /// Adds the argument to the end of a key's text.
+    Append = "append",
+}
+
+impl Method {
+    /// Whether it adds a value to a queue, a stack or a deque.
+    pub(crate) fn adds(self) -> bool {
+        matches!(self, Self::Enqueue | Self::Push)
+    }
+
+    /// Whether it takes a value from a queue, a stack or a deque.
+    pub(crate) fn takes(self) -> bool {
+        matches!(self, Self::Dequeue | Self::Pop | Self::Steal)
+    }
+
+    /// Whether it answers a value, so that null is an answer worth writing down.
+    pub(crate) fn answers_a_value(self) -> bool {
+        self.takes() || matches!(self, Self::Read | Self::Get | Self::Increment)
+    }
+
+    pub(crate) fn needs_argument(self) -> bool {
+        use Method::*;
+        self.adds() || matches!(self, Write | Cas | Insert | Remove | Contains | Put | Append)
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(self.name())
+    }
+}

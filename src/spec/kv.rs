@@ -1,0 +1,40 @@
+//! `kv`: the text under one key.
+
+use super::{Anomaly, Specification};
+use crate::history::{Method, Operation, Value};
+
+pub(crate) struct Kv {
+    pub init: String,
+}
+
+impl Specification for Kv {
+    type State = String;
+
+    fn initial(&self) -> String {
+        self.init.clone()
+    }
+
+    fn allows(&self, text: &String, operation: &Operation) -> bool {
+        let answered_get = operation.method == Method::Get && operation.answered;
+        !answered_get || operation.result.as_str() == Some(text)
+    }
+
+    fn apply(&self, text: &mut String, operation: &Operation) {
+        if operation.method == Method::Put {
+            text.clear();
+        }
+        text.extend(operation.arg.as_str());
+    }
+
+    fn only_observes(&self, operation: &Operation) -> bool {
+        operation.method == Method::Get
+    }
+
+    fn objection(&self, text: &String, _: &Operation) -> (Anomaly, String) {
+        (Anomaly::NoLegalOrder, format!("the text is {}", Value::from(text.as_str())))
+    }
+
+    fn heap_bytes(&self, text: &String) -> usize {
+        text.len()
+    }
+}
