@@ -1,1 +1,5 @@
-fn main() {}
+//! The `storebuf` command.
+
+fn main() -> std::process::ExitCode {
+    storebuf::cli::main()
+}

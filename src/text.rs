@@ -71,6 +71,47 @@ pub(crate) fn join(items: impl IntoIterator<Item = impl Display>, separator: &st
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
 }
 
+/// `1,234,567`.
+pub(crate) fn grouped(number: u64) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", grouped(number / 1000), number % 1000),
+    }
+}
+
+/// `1 round`, `2,000 rounds`.
+pub(crate) fn counted(number: u64, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
+}
+
+/// A rate or a ratio: whole from 10 up, and with two significant digits below.
+pub(crate) fn rounded(number: f64) -> String {
+    if number >= 10.0 || number <= 0.0 {
+        return grouped(number.round() as u64);
+    }
+    format!("{number:.*}", (1.0 - number.log10().floor()) as usize)
+}
+
+/// Rows in aligned columns, each line indented. `alignment` has `<` or `>` for each column.
+pub(crate) fn table(indent: usize, alignment: &str, rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.chars().count()).max()
+    };
+    let widths: Vec<usize> =
+        (0..alignment.len()).map(|column| width(column).unwrap_or(0)).collect();
+    let line = |row: &Vec<String>| {
+        let cells =
+            row.iter().zip(&widths).zip(alignment.chars()).map(
+                |((cell, &width), side)| match side {
+                    '>' => format!("{cell:>width$}"),
+                    _ => format!("{cell:<width$}"),
+                },
+            );
+        format!("{:indent$}{}\n", "", join(cells, "  ").trim_end())
+    };
+    rows.iter().map(line).collect()
+}
+
 /// The choice whose name is `name`, in any letter case, or an error that lists them all.
 pub(crate) fn choose<T>(
     what: &str,

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::order::Event;
+use crate::history::History;
 use crate::spec::Anomaly;
 
 /// Whether a history meets its condition.
@@ -103,6 +104,30 @@ impl Violation {
     /// Indices into the history's operations.
     pub fn culprits(&self) -> &[usize] {
         &self.culprits
+    }
+
+    /// The culprits and their instants, in the order that they were called.
+    pub(crate) fn table(&self, history: &History, indent: usize) -> String {
+        let mut culprits = self.culprits.clone();
+        culprits.sort_by_key(|&index| history.operations()[index].call);
+        let has_lines = history.line_of(0).is_some();
+        let row = |index: usize| {
+            let op = &history.operations()[index];
+            let instant =
+                |instant: Option<u64>| instant.map_or("never".to_owned(), |at| at.to_string());
+            let on_key = history.key_of(op).map(|key| format!(" on {key}")).unwrap_or_default();
+            let cells = [op.thread.to_string(), format!("{op}{on_key}")].into_iter();
+            let instants = [Some(op.call), op.returned_at(), op.visible_at()].map(instant);
+            cells
+                .chain(instants)
+                .chain(history.line_of(index).map(|line| line.to_string()))
+                .collect()
+        };
+        let headings = ["thread", "operation", "call", "return", "visible", "line"];
+        let headings = headings[..5 + usize::from(has_lines)].iter().map(|&heading| heading.into());
+        let rows: Vec<_> =
+            [headings.collect()].into_iter().chain(culprits.into_iter().map(row)).collect();
+        crate::text::table(indent, "><>>>>", &rows)
     }
 }
 

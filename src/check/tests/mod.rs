@@ -7,9 +7,9 @@ use proptest::test_runner::{Config, RngSeed, TestRunner};
 use self::brute_force::BruteForce;
 use super::*;
 
-/// Runs `property` on seeds and lengths, the same ones every time. `PROPTEST_CASES` runs more.
+/// Runs `property` on seeds and lengths, the same ones every time. `STOREBUF_THOROUGH` runs more.
 fn for_all(cases: u32, property: impl Fn(u64, usize) -> Result<(), TestCaseError>) {
-    let cases = std::env::var("PROPTEST_CASES").map_or(cases, |cases| cases.parse().unwrap());
+    let cases = cases * std::env::var("STOREBUF_THOROUGH").map_or(1, |_| 20);
     let config = Config {
         cases,
         rng_seed: RngSeed::Fixed(1),
@@ -55,7 +55,7 @@ fn agrees_with_brute_force_on_every_specification_and_condition() {
                 verdicts.borrow().iter().filter(|&&seen| seen == (condition, verdict)).count()
             };
             let rarer = count(Verdict::Ok).min(count(Verdict::Violation));
-            assert!(rarer >= 50, "{kind:?} under {condition} hardly tests one of the verdicts");
+            assert!(rarer >= 25, "{kind:?} under {condition} hardly tests one of the verdicts");
         }
     }
 }

@@ -1,0 +1,104 @@
+//! Chase and Lev's work-stealing deque: its owner pushes and pops at the bottom, and thieves
+//! steal from the top.
+//!
+//! Charguéraud, *Verification of Concurrent Programs Targeting the x86-TSO Weak Memory Model*,
+//! "concurrent deques".
+
+use std::sync::OnceLock;
+
+use storebuf::{Condition, Memory, Method, Spec, Subject, Value, Word};
+
+use super::slot::{Payload, Slot};
+
+storebuf::sites! { PUSH_SLOT = "push.slot", PUSH_BOTTOM = "push.bottom", POP_BOTTOM = "pop.bottom" }
+
+const FIRST_SIZE: i64 = 4;
+const RINGS: usize = 16;
+
+#[derive(Default)]
+pub struct Deque {
+    /// The index of the oldest task.
+    top: Word,
+    /// The index after the newest task.
+    bottom: Word,
+    /// Which ring is in use.
+    ring: Word,
+    /// Each is twice the size of the last. None is freed early, since a thief may still be in it.
+    rings: [OnceLock<Box<[Slot]>>; RINGS],
+}
+
+impl Deque {
+    pub fn push(&self, m: &mut impl Memory, task: Payload) {
+        let (bottom, top) = (index(m, &self.bottom), index(m, &self.top));
+        let mut ring = m.load(&self.ring);
+        if bottom - top >= FIRST_SIZE << ring {
+            for index in top..bottom {
+                let task = self.slot(ring, index).load(m);
+                self.slot(ring + 1, index).store_at(m, PUSH_SLOT, task);
+            }
+            ring += 1;
+            m.store(&self.ring, ring);
+        }
+        // A thief that sees the new `bottom` has to see the task: given on TSO, but not on PSO.
+        self.slot(ring, bottom).store_at(m, PUSH_SLOT, task);
+        m.store_at(PUSH_BOTTOM, &self.bottom, (bottom + 1) as u64);
+    }
+
+    pub fn pop(&self, m: &mut impl Memory) -> Option<Payload> {
+        let bottom = index(m, &self.bottom) - 1;
+        let ring = m.load(&self.ring);
+        // Pairs with the thieves' compare-and-swap: either they see this claim, or the load below
+        // sees their theft. Unfenced, both sides can take the same task.
+        m.store_at(POP_BOTTOM, &self.bottom, bottom as u64);
+        let top = index(m, &self.top);
+        if bottom < top {
+            m.store(&self.bottom, top as u64);
+            return None;
+        }
+        let task = self.slot(ring, bottom).load(m);
+        if bottom > top {
+            return Some(task);
+        }
+        let won_the_last = m.compare_and_swap(&self.top, top as u64, (top + 1) as u64);
+        // The slides leave this out when the race is lost, and so lose the next push.
+        m.store(&self.bottom, (top + 1) as u64);
+        won_the_last.then_some(task)
+    }
+
+    pub fn steal(&self, m: &mut impl Memory) -> Value {
+        let (top, bottom) = (index(m, &self.top), index(m, &self.bottom));
+        let ring = m.load(&self.ring);
+        if top >= bottom {
+            return Value::NULL;
+        }
+        let task = self.slot(ring, top).load(m);
+        let won = m.compare_and_swap(&self.top, top as u64, (top + 1) as u64);
+        if won { task.into() } else { Value::ABORT }
+    }
+
+    fn slot(&self, ring: u64, index: i64) -> &Slot {
+        let size = FIRST_SIZE << ring;
+        let slots =
+            self.rings[ring as usize].get_or_init(|| (0..size).map(|_| Slot::default()).collect());
+        &slots[(index & (size - 1)) as usize]
+    }
+}
+
+/// Signed, since popping an empty deque takes `bottom` below 0 for a moment.
+fn index(m: &mut impl Memory, word: &Word) -> i64 {
+    m.load(word) as i64
+}
+
+pub fn subject<M: Memory>() -> Subject<M> {
+    Subject::shared("chase-lev", Spec::deque(), Deque::default)
+        .summary("Chase and Lev's work-stealing deque, which grows")
+        .condition(Condition::TsoLinearizability)
+        .sites(SITES, &[POP_BOTTOM])
+        .thread(|owner| {
+            owner
+                .op_on_memory(Method::Push, |deque, m, task| deque.push(m, task))
+                .op_on_memory(Method::Pop, |deque, m, ()| deque.pop(m))
+        })
+        .threads(|thief| thief.op_on_memory(Method::Steal, |deque, m, ()| deque.steal(m)))
+        .build()
+}

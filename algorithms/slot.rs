@@ -1,0 +1,26 @@
+//! A payload that no single instruction can copy.
+
+use storebuf::{Memory, Site, Word};
+
+/// The runner makes both words equal, so a torn read shows.
+pub type Payload = [u64; 2];
+
+#[derive(Default)]
+pub struct Slot([Word; 2]);
+
+impl Slot {
+    pub fn load(&self, m: &mut impl Memory) -> Payload {
+        [m.load(&self.0[0]), m.load(&self.0[1])]
+    }
+
+    /// `site` follows the second word.
+    pub fn store_at(&self, m: &mut impl Memory, site: Site, [first, second]: Payload) {
+        m.store(&self.0[0], first);
+        m.store_at(site, &self.0[1], second);
+    }
+}
+
+/// A word that holds 0 or 1, as an index that is always in range.
+pub fn bit(word: u64) -> usize {
+    (word & 1) as usize
+}

@@ -1,0 +1,110 @@
+//! Results go to standard output; progress, warnings and errors to standard error.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+use std::fmt::Display;
+use std::io::{ErrorKind, Write, stderr, stdout};
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::Once;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::Outcome;
+use crate::Error;
+
+static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+
+pub(super) struct Console {
+    json: bool,
+    warned: RefCell<HashSet<String>>,
+}
+
+impl Console {
+    pub fn new(json: bool) -> Self {
+        Self { json, warned: RefCell::default() }
+    }
+
+    /// Prints one result, in whichever form was asked for.
+    pub fn result<T: Display>(
+        &self,
+        text: impl FnOnce() -> T,
+        json: impl FnOnce() -> serde_json::Value,
+    ) -> Result<(), Error> {
+        if self.json { print(format_args!("{}\n", json())) } else { print(text()) }
+    }
+
+    /// Prints what only people need.
+    pub fn prose(&self, text: impl Display) -> Result<(), Error> {
+        if self.json { Ok(()) } else { print(text) }
+    }
+
+    /// Says each thing once.
+    pub fn warn(&self, warning: &str) {
+        if self.warned.borrow_mut().insert(warning.to_owned()) {
+            _ = writeln!(stderr(), "warning: {warning}");
+        }
+    }
+
+    pub fn error(&self, error: &Error) -> Outcome {
+        _ = writeln!(stderr(), "error: {error}");
+        Outcome::BadInput
+    }
+
+    /// From now on Ctrl-C only asks for a stop, so that the findings get printed. A second one
+    /// ends the process.
+    pub fn catch_interrupts(&self) {
+        static HANDLER: Once = Once::new();
+        HANDLER.call_once(|| {
+            // If no handler can be set, Ctrl-C keeps its usual meaning.
+            _ = ctrlc::set_handler(|| {
+                if INTERRUPTED.swap(true, Relaxed) {
+                    std::process::exit(130);
+                }
+            });
+        });
+    }
+
+    pub fn is_interrupted(&self) -> bool {
+        INTERRUPTED.load(Relaxed)
+    }
+
+    /// A bar that fills over `time`. It shows only on a terminal, and goes when it is dropped.
+    pub fn timer(&self, name: &str, time: Duration) -> Timer {
+        self.catch_interrupts();
+        Timer(self.bar(name, time.as_millis() as u64))
+    }
+
+    pub fn bar(&self, name: &str, length: u64) -> ProgressBar {
+        let style = ProgressStyle::with_template("{prefix} {bar:24} {wide_msg}");
+        ProgressBar::new(length)
+            .with_style(style.expect("the template is constant and valid"))
+            .with_prefix(name.to_owned())
+            .with_finish(ProgressFinish::AndClear)
+    }
+}
+
+pub(super) struct Timer(ProgressBar);
+
+impl Timer {
+    /// Breaks after Ctrl-C.
+    pub fn show(&self, elapsed: Duration, message: String) -> ControlFlow<()> {
+        self.0.set_position(elapsed.as_millis() as u64);
+        self.0.set_message(message);
+        if INTERRUPTED.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+}
+
+fn print(text: impl Display) -> Result<(), Error> {
+    let mut out = stdout().lock();
+    match out.write_all(text.to_string().as_bytes()).and_then(|()| out.flush()) {
+        // The reader has seen enough, but the exit code still has to tell the truth.
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::io(Path::new("standard output"), error))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,60 @@
+//! `storebuf list`.
+
+use clap::Args;
+use serde_json::json;
+
+use super::Outcome;
+use super::console::Console;
+use crate::text::join;
+use crate::{Error, Site, Subject, algorithms};
+
+/// List the built-in algorithms, with their fence sites
+#[derive(Args)]
+pub(super) struct List {}
+
+impl List {
+    pub fn run(self, console: &Console) -> Result<Outcome, Error> {
+        let algorithms: Vec<Subject> = algorithms::all();
+        let width = algorithms.iter().map(|subject| subject.name().len()).max().unwrap_or(0);
+        console.prose(
+            "Algorithms, for `storebuf stress`. A site marked * has a fence by default.\n",
+        )?;
+        for subject in &algorithms {
+            console.result(|| describe(subject, width), || to_json(subject))?;
+        }
+        Ok(Outcome::Fine)
+    }
+}
+
+fn describe(subject: &Subject, width: usize) -> String {
+    let marked = |site: &Site| {
+        format!("{}{}", site.name(), if subject.default_fences().contains(site) { "*" } else { "" })
+    };
+    let sites = match subject.sites() {
+        [] => "no sites".to_owned(),
+        sites => format!("sites {}", join(sites.iter().map(marked), " ")),
+    };
+    let threads = format!(
+        "{}{} threads",
+        subject.least_threads(),
+        if subject.scales() { " or more" } else { "" }
+    );
+    let (name, spec, condition) = (subject.name(), subject.spec(), subject.condition());
+    format!(
+        "\n  {name:width$}  {}\n  {:width$}  {spec}, {condition}; {threads}; {sites}\n",
+        subject.summary(),
+        ""
+    )
+}
+
+fn to_json(subject: &Subject) -> serde_json::Value {
+    let names = |sites: &[Site]| sites.iter().map(|site| site.name()).collect::<Vec<_>>();
+    json!({
+        "algorithm": subject.name(),
+        "summary": subject.summary(),
+        "spec": subject.spec().to_string(),
+        "condition": subject.condition().to_string(),
+        "sites": names(subject.sites()),
+        "default_fences": names(subject.default_fences()),
+    })
+}

@@ -1,0 +1,73 @@
+//! The command line: arguments → checked options → engine → output and an exit code.
+
+mod check;
+mod console;
+mod demo;
+mod list;
+mod options;
+mod stress;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use self::console::Console;
+use crate::{Error, Verdict};
+
+/// Shows what an x86 store buffer does to concurrent code.
+#[derive(Parser)]
+#[command(name = "storebuf", version, max_term_width = 100, after_help = EXIT_CODES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object a line
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+const EXIT_CODES: &str = "Exit codes: 0 nothing wrong, 1 a violation, 2 bad input, 3 undecided.";
+
+#[derive(Subcommand)]
+enum Command {
+    Demo(demo::Demo),
+    List(list::List),
+    Stress(stress::Stress),
+    Check(check::Check),
+}
+
+/// How a command ended. A later one outranks an earlier one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Outcome {
+    Fine,
+    Undecided,
+    Violation,
+    BadInput,
+}
+
+impl From<Verdict> for Outcome {
+    fn from(verdict: Verdict) -> Self {
+        match verdict {
+            Verdict::Ok => Self::Fine,
+            Verdict::Violation => Self::Violation,
+            Verdict::Undecided => Self::Undecided,
+        }
+    }
+}
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    let Arguments { command, json } = Arguments::parse();
+    let console = &Console::new(json);
+    let outcome: Result<Outcome, Error> = match command {
+        Command::Demo(demo) => demo.run(console),
+        Command::List(list) => list.run(console),
+        Command::Stress(stress) => stress.run(console),
+        Command::Check(check) => check.run(console),
+    };
+    ExitCode::from(match outcome.unwrap_or_else(|error| console.error(&error)) {
+        Outcome::Fine => 0,
+        Outcome::Violation => 1,
+        Outcome::BadInput => 2,
+        Outcome::Undecided => 3,
+    })
+}

@@ -1,0 +1,53 @@
+//! Flags that several commands share.
+
+use std::time::Duration;
+
+use clap::Args;
+
+use crate::{Condition, Spec, Value};
+
+/// What "correct" means.
+#[derive(Args)]
+pub(super) struct Judging {
+    /// lin, tso-lin, qc or sc [default: the algorithm's own or the file's, else lin]
+    #[arg(long)]
+    pub condition: Option<Condition>,
+    /// The specification, in place of the algorithm's own or the file's
+    #[arg(long)]
+    pub spec: Option<Spec>,
+    /// The specification's first value
+    #[arg(long, value_name = "JSON", value_parser = json, allow_hyphen_values = true)]
+    pub init: Option<Value>,
+}
+
+fn json(text: &str) -> Result<Value, String> {
+    serde_json::from_str(text).map_err(|error| format!("not JSON: {error}"))
+}
+
+pub(super) fn duration(text: &str) -> Result<Duration, String> {
+    match humantime::parse_duration(text) {
+        Ok(Duration::ZERO) | Err(_) => Err("give a time above zero, like 200ms, 5s or 2m".into()),
+        Ok(time) => Ok(time),
+    }
+}
+
+/// Applies a builder's method only if its flag was given.
+pub(super) trait Given: Sized {
+    fn given<T>(self, flag: Option<T>, set: impl FnOnce(Self, T) -> Self) -> Self {
+        match flag {
+            Some(value) => set(self, value),
+            None => self,
+        }
+    }
+}
+
+impl<T> Given for T {}
+
+/// `word` as a shell needs it.
+pub(super) fn quoted(word: &str) -> String {
+    let plain = |c: char| c.is_ascii_alphanumeric() || "-_.,=/:+@".contains(c);
+    if !word.is_empty() && word.chars().all(plain) {
+        return word.to_owned();
+    }
+    format!("'{}'", word.replace('\'', r"'\''"))
+}

@@ -1,0 +1,163 @@
+//! `storebuf stress`.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+use serde_json::json;
+
+use super::Outcome;
+use super::console::Console;
+use super::options::{Given, Judging, duration, quoted};
+use crate::text::counted;
+use crate::{
+    Cores, Error, Fences, Finding, Latency, Progress, Report, Stores, Verdict, algorithms,
+};
+
+/// Run an algorithm on pinned cores, and check everything that it does
+#[derive(Args)]
+#[command(after_help = "Example: storebuf stress four-slot --fences none --time 2s")]
+pub(super) struct Stress {
+    /// One of those that `storebuf list` shows
+    algorithm: String,
+    /// How long to run: 200ms, 5s, 2m
+    #[arg(long, default_value = "5s", value_parser = duration)]
+    time: Duration,
+    /// default, none, all, or SITE[=KIND],... with KIND mfence, locked, xchg, sfence or lfence
+    #[arg(long, default_value_t)]
+    fences: Fences,
+    /// plain, or non-temporal, whose stores can overtake each other
+    #[arg(long, default_value_t)]
+    stores: Stores,
+    #[command(flatten)]
+    judging: Judging,
+    /// The cores to pin to: 0,2 or 0-3 [default: one of each physical core]
+    #[arg(long)]
+    cores: Option<Cores>,
+    /// How many threads share one object [default: up to 4, as cores allow]
+    #[arg(long)]
+    threads: Option<usize>,
+    /// Seeds the random rounds
+    #[arg(long)]
+    seed: Option<u64>,
+    /// Stop at the first violation, instead of counting them
+    #[arg(long)]
+    until_violation: bool,
+    /// Save the first violating history, or else the last one, for `storebuf check`
+    #[arg(long, value_name = "FILE")]
+    record: Option<PathBuf>,
+}
+
+impl Stress {
+    pub fn run(self, console: &Console) -> Result<Outcome, Error> {
+        let subject = algorithms::find(&self.algorithm)?;
+        let stress = crate::Stress::new(&subject)
+            .fences(self.fences.clone())
+            .stores(self.stores)
+            .until_violation(self.until_violation)
+            .given(self.judging.condition, crate::Stress::condition)
+            .given(self.judging.spec.clone(), crate::Stress::spec)
+            .given(self.judging.init.clone(), crate::Stress::init)
+            .given(self.cores.clone(), crate::Stress::cores)
+            .given(self.threads, crate::Stress::threads)
+            .given(self.seed, crate::Stress::seed);
+        self.record.as_deref().map(ensure_writable).transpose()?;
+        let report = watch(console, subject.name(), stress, self.time)?;
+        let again = match report.verdict() {
+            Verdict::Violation => format!("\n  To try again: {}\n", self.command_for(&report)),
+            _ => String::new(),
+        };
+        console.result(|| format!("{report}{again}"), || to_json(&report))?;
+        self.record.map(|file| report.history().save(file)).transpose()?;
+        Ok(report.verdict().into())
+    }
+
+    fn command_for(&self, report: &Report) -> String {
+        let Judging { condition, spec, init } = &self.judging;
+        let flags = [
+            ("fences", Some(report.fence_list().to_string())),
+            ("stores", (self.stores != Stores::Plain).then(|| self.stores.to_string())),
+            ("condition", condition.map(|condition| condition.to_string())),
+            ("spec", spec.as_ref().map(ToString::to_string)),
+            ("init", init.as_ref().map(|init| format!("{init:?}"))),
+            ("cores", self.cores.as_ref().map(ToString::to_string)),
+            ("threads", self.threads.map(|threads| threads.to_string())),
+            ("seed", Some(report.seed().to_string())),
+            ("time", Some(humantime::format_duration(self.time).to_string().replace(' ', ""))),
+        ];
+        let flags = flags
+            .into_iter()
+            .filter_map(|(flag, value)| Some(format!(" --{flag} {}", quoted(&value?))));
+        format!("storebuf stress {}{} --until-violation", report.name, flags.collect::<String>())
+    }
+}
+
+/// Runs `stress` with a progress bar, and passes on its warnings.
+pub(super) fn watch(
+    console: &Console,
+    name: &str,
+    stress: crate::Stress,
+    time: Duration,
+) -> Result<Report, Error> {
+    let timer = console.timer(name, time);
+    let report = stress.time(time).run_watched(
+        |&Progress { elapsed, operations, violations, .. }| {
+            timer.show(
+                elapsed,
+                format!(
+                    "{}, {}",
+                    counted(operations, "operation"),
+                    counted(violations, "violation")
+                ),
+            )
+        },
+    )?;
+    drop(timer);
+    report.warnings().iter().for_each(|warning| console.warn(warning));
+    Ok(report)
+}
+
+/// Finds out before a long run, and without touching what is there.
+fn ensure_writable(file: &Path) -> Result<(), Error> {
+    let existed = file.symlink_metadata().is_ok();
+    let opened = std::fs::OpenOptions::new().append(true).create(true).open(file);
+    opened
+        .and_then(|_| if existed { Ok(()) } else { std::fs::remove_file(file) })
+        .map_err(|error| Error::io(file, error))
+}
+
+pub(super) fn to_json(report: &Report) -> serde_json::Value {
+    let totals = report.totals();
+    let finding = |finding: &Finding| {
+        let reason = finding.violation().reason();
+        json!({"anomaly": finding.anomaly().to_string(), "rounds": finding.rounds(), "reason": reason})
+    };
+    let latency = |latency: &Latency| {
+        let [p50, p99, p999] =
+            [50.0, 99.0, 99.9].map(|percent| latency.percentile(percent).as_nanos() as u64);
+        let summary = json!({"samples": latency.samples(), "p50": p50, "p99": p99, "p99.9": p999});
+        (latency.method().to_string(), summary)
+    };
+    let fences =
+        report.fences.iter().map(|(site, kind)| (site.name().to_owned(), kind.to_string().into()));
+    json!({
+        "algorithm": report.name,
+        "condition": report.condition.to_string(),
+        "verdict": report.verdict().to_string(),
+        "operations": totals.operations,
+        "rounds": totals.rounds,
+        "violations": totals.violations,
+        "undecided": totals.undecided,
+        "seconds": totals.elapsed.as_secs_f64(),
+        "spec": report.spec.to_string(),
+        "fences": fences.collect::<serde_json::Map<_, _>>(),
+        "stores": report.stores.to_string(),
+        "threads": report.threads,
+        "cores": report.cores.0,
+        "seed": report.seed(),
+        "findings": report.findings().iter().map(finding).collect::<Vec<_>>(),
+        "latency_ns": report.latencies().iter().map(latency).collect::<serde_json::Map<_, _>>(),
+        "clock_uncertainty_ns": report.uncertainty.map(|time| time.as_nanos() as u64),
+        "warnings": report.warnings(),
+    })
+}

@@ -1,0 +1,35 @@
+//! Random choices that a seed replays in every release.
+
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{Rng, SeedableRng};
+
+/// Only the generator's raw output is used: `rand` does not promise to keep its distributions.
+pub(crate) struct Dice(Xoshiro256PlusPlus);
+
+impl Dice {
+    pub fn new(seed: u64) -> Self {
+        Self(Xoshiro256PlusPlus::seed_from_u64(seed))
+    }
+
+    /// A seed for a run that was given none, short enough to type.
+    pub fn fresh_seed() -> u64 {
+        use std::hash::{BuildHasher, RandomState};
+        RandomState::new().hash_one(()) % 1_000_000
+    }
+
+    pub fn seed(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
+    /// A number in `0..limit`, or 0 if there is none.
+    #[inline]
+    pub fn below(&mut self, limit: usize) -> usize {
+        ((u128::from(self.0.next_u64()) * limit as u128) >> 64) as usize
+    }
+
+    /// True once in `times`, and never for 0.
+    #[inline]
+    pub fn one_in(&mut self, times: usize) -> bool {
+        times == 1 || (times > 1 && self.below(times) == 0)
+    }
+}

@@ -1,0 +1,124 @@
+//! Single x86 instructions. The compiler can neither change, merge nor reorder them.
+//!
+//! None of the blocks is `nomem` or `readonly`, so each is also a compiler barrier. An aligned
+//! eight-byte access is atomic on x86-64, so to Rust each is an access to the `AtomicU64`.
+
+use std::arch::asm;
+use std::sync::atomic::AtomicU64;
+
+use raw_cpuid::CpuId;
+
+pub const IS_X86: bool = true;
+
+#[inline(always)]
+pub fn load(word: &AtomicU64) -> u64 {
+    let value;
+    // SAFETY: an atomic load from a live `AtomicU64`.
+    unsafe { asm!("mov {}, [{}]", lateout(reg) value, in(reg) word, options(nostack)) };
+    value
+}
+
+#[inline(always)]
+pub fn store(word: &AtomicU64, value: u64) {
+    // SAFETY: an atomic store to a live `AtomicU64`.
+    unsafe { asm!("mov [{}], {}", in(reg) word, in(reg) value, options(nostack)) };
+}
+
+/// Later stores can overtake this one, so call [`mfence`] before handing `word` to be freed.
+#[inline(always)]
+pub fn store_non_temporal(word: &AtomicU64, value: u64) {
+    // SAFETY: an atomic store to a live `AtomicU64`. Only `X86` issues it, and only for the
+    // runner, which drains every thread before it drops an object.
+    unsafe { asm!("movnti [{}], {}", in(reg) word, in(reg) value, options(nostack)) };
+}
+
+#[inline(always)]
+pub fn swap(word: &AtomicU64, mut value: u64) -> u64 {
+    // SAFETY: an atomic update of a live `AtomicU64`.
+    unsafe { asm!("xchg [{}], {}", in(reg) word, inout(reg) value, options(nostack)) };
+    value
+}
+
+#[inline(always)]
+pub fn fetch_add(word: &AtomicU64, mut value: u64) -> u64 {
+    // SAFETY: an atomic update of a live `AtomicU64`.
+    unsafe { asm!("lock xadd [{}], {}", in(reg) word, inout(reg) value, options(nostack)) };
+    value
+}
+
+/// Returns the value that it found.
+#[inline(always)]
+pub fn compare_exchange(word: &AtomicU64, mut old: u64, new: u64) -> u64 {
+    // SAFETY: an atomic update of a live `AtomicU64`.
+    unsafe {
+        asm!("lock cmpxchg [{}], {}", in(reg) word, in(reg) new, inout("rax") old, options(nostack))
+    };
+    old
+}
+
+#[inline(always)]
+pub fn mfence() {
+    // SAFETY: a fence touches no memory and no register.
+    unsafe { asm!("mfence", options(nostack)) };
+}
+
+#[inline(always)]
+pub fn sfence() {
+    // SAFETY: a fence touches no memory and no register.
+    unsafe { asm!("sfence", options(nostack)) };
+}
+
+#[inline(always)]
+pub fn lfence() {
+    // SAFETY: a fence touches no memory and no register.
+    unsafe { asm!("lfence", options(nostack)) };
+}
+
+/// Below the stack pointer, as Linux does it, so that no live variable waits for it.
+#[inline(always)]
+pub fn locked_no_op() {
+    // SAFETY: without `nostack` the block may use the space below the stack pointer.
+    unsafe { asm!("lock or dword ptr [rsp - 8], 0") };
+}
+
+/// Evicts `word`'s line from every cache.
+#[inline(always)]
+pub fn flush(word: &AtomicU64) {
+    // SAFETY: the address is live, and a flush changes no value.
+    unsafe { asm!("clflush [{}]", in(reg) word, options(nostack)) };
+}
+
+/// Passes about `cycles` cycles without touching memory.
+#[inline(always)]
+pub fn idle(cycles: usize) {
+    for cycle in 0..cycles {
+        // SAFETY: the block is empty. It only keeps the compiler from removing the loop.
+        unsafe { asm!("/* {} */", in(reg) cycle, options(nostack)) };
+    }
+}
+
+/// An instant after every earlier instruction has completed, and before any later one starts.
+/// It does not wait for buffered stores (Intel SDM, volume 2B, RDTSC).
+#[inline(always)]
+pub fn stamp() -> u64 {
+    let (low, high): (u32, u32);
+    // SAFETY: it writes only the two registers named.
+    unsafe { asm!("lfence", "rdtsc", "lfence", out("eax") low, out("edx") high, options(nostack)) };
+    u64::from(high) << 32 | u64::from(low)
+}
+
+/// Why [`stamp`] cannot order events on this processor, if it cannot.
+pub fn doubt_about_stamps() -> Option<&'static str> {
+    let cpu = CpuId::new();
+    if !cpu.get_advanced_power_mgmt_info().is_some_and(|power| power.has_invariant_tsc()) {
+        return Some("the processor does not report an invariant time-stamp counter");
+    }
+    let intel = cpu.get_vendor_info().is_some_and(|vendor| vendor.as_str() == "GenuineIntel");
+    let promised = cpu
+        .get_extended_feature_identification_2()
+        .is_some_and(|features| features.has_lfence_always_serializing());
+    // Older AMD processors need a bit set, which every Linux that has this file sets.
+    let set_by_kernel = std::fs::exists("/sys/devices/system/cpu/vulnerabilities/spectre_v1");
+    let serialises = intel || promised || set_by_kernel.unwrap_or(false);
+    (!serialises).then_some("neither the processor nor the kernel says that `lfence` serialises")
+}

@@ -1,0 +1,177 @@
+//! The memory trait on the hardware.
+
+use super::{Engine, Fence, Fences, Memory, Site, Stores, Word};
+use crate::Error;
+use crate::machine::{Patience, instruction};
+
+/// [`Memory`] on the hardware: each access and each fence is exactly the instruction named.
+#[derive(Clone)]
+pub struct X86 {
+    /// By site number.
+    fences: [Option<Fence>; 256],
+    stores: Stores,
+    footprint: Footprint,
+    patience: Patience,
+}
+
+/// What some code did to its thread's store buffer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Footprint {
+    /// Every store from before it has reached memory.
+    pub drained: bool,
+    /// Some store of its own may not have.
+    pub left_stores: bool,
+}
+
+impl X86 {
+    /// For running an algorithm directly, as a benchmark does. There are no default fences here.
+    pub fn new(sites: &[Site], fences: &Fences) -> Result<Self, Error> {
+        let kinds = fences.at(&sites.iter().map(|site| site.name()).collect::<Vec<_>>(), &[])?;
+        let fences = sites.iter().zip(kinds).filter_map(|(&site, kind)| Some((site, kind?)));
+        Ok(Self::for_run(fences, Stores::Plain, Patience::default()))
+    }
+
+    pub(crate) fn for_run(
+        chosen: impl IntoIterator<Item = (Site, Fence)>,
+        stores: Stores,
+        patience: Patience,
+    ) -> Self {
+        let mut fences = [None; 256];
+        chosen.into_iter().for_each(|(site, kind)| fences[usize::from(site.number)] = Some(kind));
+        Self { fences, stores, footprint: Footprint::default(), patience }
+    }
+
+    /// Of everything since the last call.
+    #[inline]
+    pub(crate) fn take_footprint(&mut self) -> Footprint {
+        std::mem::take(&mut self.footprint)
+    }
+
+    #[inline(always)]
+    fn note_drain(&mut self) {
+        self.footprint = Footprint { drained: true, left_stores: false };
+    }
+
+    /// The manuals promise that a locked instruction drains plain stores only.
+    #[inline(always)]
+    fn note_locked_instruction(&mut self) {
+        if self.stores == Stores::Plain {
+            self.note_drain();
+        }
+    }
+}
+
+impl Engine for X86 {
+    #[inline(always)]
+    fn run_unseen_code(&mut self) {
+        self.footprint.left_stores = true;
+    }
+}
+
+impl Memory for X86 {
+    #[inline(always)]
+    fn load(&mut self, word: &Word) -> u64 {
+        instruction::load(&word.0)
+    }
+
+    #[inline(always)]
+    fn store(&mut self, word: &Word, value: u64) {
+        match self.stores {
+            Stores::Plain => instruction::store(&word.0, value),
+            Stores::NonTemporal => instruction::store_non_temporal(&word.0, value),
+        }
+        self.footprint.left_stores = true;
+    }
+
+    #[inline(always)]
+    fn store_at(&mut self, site: Site, word: &Word, value: u64) {
+        let Some(fence) = self.fences[usize::from(site.number)] else {
+            return self.store(word, value);
+        };
+        if fence != Fence::Xchg {
+            self.store(word, value);
+        }
+        match fence {
+            Fence::Mfence => {
+                instruction::mfence();
+                self.note_drain();
+            }
+            Fence::Locked => {
+                instruction::locked_no_op();
+                self.note_locked_instruction();
+            }
+            Fence::Xchg => _ = self.swap(word, value),
+            Fence::Sfence => instruction::sfence(),
+            Fence::Lfence => instruction::lfence(),
+        }
+    }
+
+    #[inline(always)]
+    fn compare_and_swap(&mut self, word: &Word, old: u64, new: u64) -> bool {
+        self.note_locked_instruction();
+        instruction::compare_exchange(&word.0, old, new) == old
+    }
+
+    #[inline(always)]
+    fn swap(&mut self, word: &Word, value: u64) -> u64 {
+        self.note_locked_instruction();
+        instruction::swap(&word.0, value)
+    }
+
+    #[inline(always)]
+    fn fetch_add(&mut self, word: &Word, amount: u64) -> u64 {
+        self.note_locked_instruction();
+        instruction::fetch_add(&word.0, amount)
+    }
+
+    #[inline(always)]
+    fn spin<T>(&mut self, mut attempt: impl FnMut(&mut Self) -> Option<T>) -> T {
+        let mut attempts = 0;
+        loop {
+            if let Some(answer) = attempt(self) {
+                return answer;
+            }
+            if let Err(stopped) = self.patience.wait(&mut attempts) {
+                // The only way out of an operation that will never end. It prints nothing.
+                std::panic::resume_unwind(Box::new(stopped));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    crate::sites! { HERE = "here" }
+
+    fn footprint(fence: Fence, stores: Stores) -> Footprint {
+        let (mut m, word) =
+            (X86::for_run([(SITES[0], fence)], stores, Patience::default()), Word::new(1));
+        m.store_at(HERE, &word, 2);
+        assert_eq!(m.load(&word), 2);
+        instruction::mfence();
+        m.take_footprint()
+    }
+
+    #[test]
+    fn only_a_real_drain_counts_as_one() {
+        let drained = Footprint { drained: true, left_stores: false };
+        let buffered = Footprint { drained: false, left_stores: true };
+        for fence in [Fence::Mfence, Fence::Locked, Fence::Xchg] {
+            assert_eq!(footprint(fence, Stores::Plain), drained);
+        }
+        assert_eq!(footprint(Fence::Sfence, Stores::Plain), buffered);
+        assert_eq!(footprint(Fence::Lfence, Stores::Plain), buffered);
+        assert_eq!(footprint(Fence::Mfence, Stores::NonTemporal), drained);
+        assert_eq!(footprint(Fence::Locked, Stores::NonTemporal), buffered);
+    }
+
+    #[test]
+    fn updates_answer_the_old_value() {
+        let (mut m, word) = (X86::new(&[], &Fences::none()).unwrap(), Word::new(1));
+        assert!(!m.compare_and_swap(&word, 0, 9));
+        assert!(m.compare_and_swap(&word, 1, 2));
+        assert_eq!((m.swap(&word, 5), m.fetch_add(&word, u64::MAX), m.load(&word)), (2, 5, 4));
+    }
+}

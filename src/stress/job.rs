@@ -1,0 +1,96 @@
+//! A run's options, checked and settled.
+
+use super::Stress;
+use crate::check::Checker;
+use crate::history::{Condition, Header, Method};
+use crate::machine::{Dice, Placement, Topology, require_x86};
+use crate::memory::{Fence, Site, Stores};
+use crate::spec::Spec;
+use crate::subject::{Call, Subject};
+use crate::{Error, text};
+
+pub(super) struct Job {
+    pub subject: Subject,
+    /// Each thread's role.
+    pub roles: Vec<usize>,
+    pub placement: Placement,
+    pub fences: Vec<(Site, Fence)>,
+    pub stores: Stores,
+    pub spec: Spec,
+    pub condition: Condition,
+    pub checker: Checker,
+    pub seed: u64,
+    pub until_violation: bool,
+}
+
+impl Job {
+    pub fn new(stress: &Stress) -> Result<Self, Error> {
+        let subject = stress.subject.clone();
+        let fences = subject.fences(&stress.fences)?;
+        let spec = Spec::from_header(
+            &subject.spec().to_header(),
+            stress.spec.as_ref(),
+            stress.init.as_ref(),
+        )?;
+        let condition = stress.condition.unwrap_or(subject.condition());
+        let least = stress.threads.unwrap_or(subject.least_threads());
+        subject.assign_roles(least)?;
+        for role in &subject.roles {
+            validate_role(&spec, &role.calls).map_err(|cause| {
+                Error::Usage(format!("`{}` cannot be run: {cause}", text::excerpt(subject.name())))
+            })?;
+        }
+        require_x86()?;
+        let cores = Topology::detect()?.select(stress.cores.as_ref(), least)?;
+        let threads = match stress.threads {
+            None if subject.scales() => team_size(cores.0.len()).max(least),
+            _ => least,
+        };
+        Ok(Self {
+            roles: subject.assign_roles(threads)?,
+            placement: Placement::new(&cores, threads),
+            checker: Checker::for_rounds().spec(spec.clone()).condition(condition),
+            seed: stress.seed.unwrap_or_else(Dice::fresh_seed),
+            stores: stress.stores,
+            until_violation: stress.until_violation,
+            subject,
+            fences,
+            spec,
+            condition,
+        })
+    }
+
+    pub fn threads(&self) -> usize {
+        self.roles.len()
+    }
+
+    pub fn calls(&self, thread: usize) -> &[Call] {
+        &self.subject.roles[self.roles[thread]].calls
+    }
+
+    /// The thread and the call that empty a container at the end of a round.
+    pub fn emptier(&self) -> Option<(usize, u16)> {
+        (0..self.threads()).find_map(|thread| {
+            Some((thread, self.calls(thread).iter().position(|call| call.method.takes())? as u16))
+        })
+    }
+
+    pub fn header(&self) -> Header {
+        Header { condition: Some(self.condition), ..self.spec.to_header() }
+    }
+}
+
+/// Small teams find more in a second than one large one, and are far quicker to check. This is
+/// the largest small team that leaves the fewest cores idle.
+fn team_size(cores: usize) -> usize {
+    [4, 3, 2].into_iter().filter(|&size| size <= cores).min_by_key(|size| cores % size).unwrap_or(1)
+}
+
+fn validate_role(spec: &Spec, calls: &[Call]) -> Result<(), String> {
+    calls.iter().try_for_each(|call| spec.validate_method(call.method))?;
+    let has = |method| calls.iter().any(|call| call.method == method);
+    if (has(Method::Acquire) || has(Method::TryAcquire)) != has(Method::Release) {
+        return Err("a thread that takes a lock has to release it, and no other may".into());
+    }
+    Ok(())
+}

@@ -1,0 +1,118 @@
+//! Decides beforehand everything that a thread does in a round, so that the round itself has no
+//! choices to make.
+
+use super::setting::{LONGEST_ROUND, Setting};
+use crate::history::Method;
+use crate::machine::Dice;
+use crate::subject::Call;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Step {
+    Perform {
+        call: u16,
+        number: u32,
+    },
+    /// A release, which is left out if the lock was refused.
+    PerformUnlessRefused {
+        call: u16,
+    },
+    Stamp,
+    Drain,
+    Hold {
+        stores: u16,
+    },
+    Pause {
+        cycles: u32,
+    },
+}
+
+#[derive(Default)]
+pub(super) struct Script {
+    pub steps: Vec<Step>,
+    pub holding_stores: usize,
+}
+
+/// Writes one thread's scripts for one setting.
+pub(super) struct Planner<'a> {
+    setting: &'a Setting,
+    thread: usize,
+    calls: &'a [Call],
+    /// Each call that can be drawn, as often as its weight.
+    urn: Vec<u16>,
+    release: Option<u16>,
+}
+
+impl<'a> Planner<'a> {
+    pub fn new(setting: &'a Setting, thread: usize, calls: &'a [Call]) -> Self {
+        let numbered = || (0..).zip(calls);
+        let release =
+            numbered().find(|(_, call)| call.method == Method::Release).map(|(index, _)| index);
+        let drawn = numbered()
+            .zip(&setting.threads[thread].weights)
+            .filter(|&((index, _), _)| Some(index) != release);
+        let urn =
+            drawn.flat_map(|((index, _), &weight)| std::iter::repeat_n(index, weight)).collect();
+        Self { setting, thread, calls, urn, release }
+    }
+
+    /// Every script starts with a stamp, and ends with a drain and a stamp.
+    pub fn plan(&self, dice: &mut Dice, script: &mut Script) {
+        const _: () = assert!(LONGEST_ROUND < 1000);
+        let Setting { length, burst, drain_rarity, .. } = *self.setting;
+        let manner = &self.setting.threads[self.thread];
+        let Script { steps, holding_stores } = script;
+        steps.clear();
+        *holding_stores = 0;
+        steps.extend([Step::Pause { cycles: dice.below(manner.offset) as u32 }, Step::Stamp]);
+        let mut fresh = 1000 * self.thread as u32;
+        let mut owed = None;
+        // A random first burst keeps the threads' stamps from falling together.
+        let mut until_stamp = 1 + dice.below(burst);
+        let mut planned = 0;
+        while planned < length || owed.is_some() {
+            if until_stamp == 0 {
+                until_stamp = burst;
+                self.end_burst(dice.one_in(drain_rarity), dice.below(manner.pause), steps);
+            }
+            if dice.one_in(manner.hold_rarity) {
+                steps.push(Step::Hold { stores: manner.holding_stores as u16 });
+                *holding_stores += manner.holding_stores;
+            }
+            steps.push(owed.take().unwrap_or_else(|| {
+                let call = self.urn[dice.below(self.urn.len())];
+                let method = self.calls[usize::from(call)].method;
+                if matches!(method, Method::Acquire | Method::TryAcquire) {
+                    owed = self.release.map(|call| Step::PerformUnlessRefused { call });
+                }
+                Step::Perform { call, number: number_for(method, &mut fresh, dice) }
+            }));
+            (planned, until_stamp) = (planned + 1, until_stamp - 1);
+        }
+        steps.extend([Step::Stamp, Step::Drain, Step::Stamp]);
+    }
+
+    fn end_burst(&self, drain: bool, pause: usize, steps: &mut Vec<Step>) {
+        steps.push(Step::Stamp);
+        if drain {
+            steps.extend([Step::Drain, Step::Stamp]);
+        }
+        // A short pause is not worth a second stamp; a long one makes a gap between intervals.
+        match pause as u32 {
+            0 => {}
+            cycles @ ..256 => steps.push(Step::Pause { cycles }),
+            cycles => steps.extend([Step::Pause { cycles }, Step::Stamp]),
+        }
+    }
+}
+
+fn number_for(method: Method, fresh: &mut u32, dice: &mut Dice) -> u32 {
+    const SET_MEMBERS: usize = 3;
+    match method {
+        Method::Insert | Method::Remove | Method::Contains => 1 + dice.below(SET_MEMBERS) as u32,
+        _ if method.needs_argument() => {
+            *fresh += 1;
+            *fresh
+        }
+        _ => 0,
+    }
+}

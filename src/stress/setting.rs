@@ -1,0 +1,79 @@
+//! The knobs that shape a round. None of them changes what a correct subject may answer.
+
+use crate::machine::{Hold, Knobs};
+
+/// Numbers stay fresh as long as no thread plans more operations than this.
+pub(super) const LONGEST_ROUND: usize = 256;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Setting {
+    /// The operations that each thread plans.
+    pub length: usize,
+    /// The operations between two stamps. Stamps hide weak behaviour, but a wide interval hides
+    /// a stale answer, so both extremes are needed.
+    pub burst: usize,
+    /// One stamp in so many follows a drain, which gives `visible` its value. 0 for none.
+    pub drain_rarity: usize,
+    pub hold: Hold,
+    pub threads: Vec<Manner>,
+}
+
+/// How one thread behaves.
+#[derive(Clone, Debug)]
+pub(super) struct Manner {
+    /// The most cycles by which it starts late.
+    pub offset: usize,
+    /// The most cycles that it waits before a burst.
+    pub pause: usize,
+    /// One operation in so many follows holding stores. 0 for none.
+    pub hold_rarity: usize,
+    pub holding_stores: usize,
+    /// How often it picks each of its operations.
+    pub weights: Vec<usize>,
+}
+
+impl Setting {
+    /// `calls` has the number of operations that each thread can choose from.
+    pub fn read(knobs: &mut Knobs, calls: &[usize]) -> Self {
+        // The search grows as a power of the operations that overlap, one factor a thread.
+        let (longest, widest) = match calls.len() {
+            ..=2 => (LONGEST_ROUND, 64),
+            3..=4 => (128, 4),
+            5..=8 => (64, 2),
+            _ => (16, 1),
+        };
+        Self {
+            length: knobs.pick(&[4, 16, 64, 64, 128, 256, 256, 256]).min(longest),
+            burst: knobs.pick(&[1, 1, 1, 2, 4, 8, 16, 64]).min(widest),
+            drain_rarity: knobs.pick(&[0, 0, 16, 4, 1]),
+            hold: knobs.pick(&[Hold::Contended, Hold::Flushed]),
+            threads: calls.iter().map(|&calls| Manner::read(knobs, calls)).collect(),
+        }
+    }
+
+    /// Enough to make the tuner's measurement mean something, and few enough to keep it nimble.
+    pub fn rounds(&self) -> usize {
+        const CYCLES_A_TRIAL: usize = 1_000_000;
+        const CYCLES_A_ROUND: usize = 4000;
+        let cycles_an_operation = |manner: &Manner| {
+            let holding = (200 * manner.holding_stores).checked_div(manner.hold_rarity);
+            250 + manner.pause / 2 / self.burst + holding.unwrap_or(0)
+        };
+        let slowest = self.threads.iter().map(cycles_an_operation).max().unwrap_or(0);
+        let rounds = CYCLES_A_TRIAL / (CYCLES_A_ROUND + self.length * slowest);
+        // Each thread checks an equal share.
+        rounds.max(1).next_multiple_of(self.threads.len())
+    }
+}
+
+impl Manner {
+    fn read(knobs: &mut Knobs, calls: usize) -> Self {
+        Self {
+            offset: knobs.pick(&[0, 0, 256, 2048]),
+            pause: knobs.pick(&[0, 0, 0, 0, 64, 256, 2048]),
+            hold_rarity: knobs.pick(&[0, 0, 0, 16, 4, 2, 1]),
+            holding_stores: knobs.pick(&[1, 2, 4, 8]),
+            weights: (0..calls).map(|_| knobs.pick(&[1, 2, 2, 4])).collect(),
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Starts the teams, keeps the time, and turns a hang or a panic into a finding.
+
+use std::any::Any;
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use super::job::Job;
+use super::report::{Latency, Progress, Report};
+use super::tally::Latencies;
+use super::team::{Props, Run, Team, lock};
+use crate::check::Violation;
+use crate::history::{History, Operation};
+use crate::machine::{Clock, Crew, Dice, Patience, Stopped, instruction};
+use crate::spec::Anomaly;
+use crate::subject::Call;
+use crate::{Error, text};
+
+const TICK: Duration = Duration::from_millis(25);
+/// Counted in the supervisor's own ticks, so that suspending the process makes nobody stuck.
+const TICKS_UNTIL_STUCK: u32 = 120;
+
+pub(super) fn supervise(
+    job: Job,
+    time: Duration,
+    mut watch: impl FnMut(&Progress) -> ControlFlow<()>,
+) -> Result<Report, Error> {
+    let patience = Patience::new(job.placement.crowded);
+    let run = Arc::new(Run {
+        job,
+        clock: Clock::measure(),
+        patience,
+        finish: false.into(),
+        tally: <_>::default(),
+    });
+    let mut dice = Dice::new(run.job.seed);
+    let teams: Arc<[Team]> =
+        run.job.placement.teams().map(|cores| Team::new(&run, cores, dice.seed())).collect();
+    let crew = Crew::start(&run.job.placement.cores, {
+        let (run, teams) = (Arc::clone(&run), Arc::clone(&teams));
+        move |worker| work(&run, &teams[worker / run.job.threads()], worker % run.job.threads())
+    })?;
+
+    let began = Instant::now();
+    let mut stalls = vec![(0, 0); teams.len()];
+    let mut ticks_since_called_off = 0;
+    let next_look = || {
+        Some(time.saturating_sub(began.elapsed()))
+            .filter(|left| !left.is_zero())
+            .map_or(TICK, |left| left.min(TICK))
+    };
+    while !crew.has_ended_within(next_look()) {
+        let progress = Progress::of(&lock(&run.tally), began.elapsed());
+        if watch(&progress).is_break() || began.elapsed() >= time {
+            run.finish.store(true, Relaxed);
+        }
+        for (team, (seen, ticks)) in teams.iter().zip(&mut stalls) {
+            let moved = std::mem::replace(seen, team.barrier.progress()) != *seen;
+            let in_operation = team.seats.iter().any(|seat| seat.whereabouts.get().is_some());
+            *ticks = if moved || !in_operation { 0 } else { *ticks + 1 };
+            if *ticks == TICKS_UNTIL_STUCK {
+                let seconds = (TICK * TICKS_UNTIL_STUCK).as_secs();
+                abandon(
+                    &run,
+                    team,
+                    Anomaly::Stuck,
+                    format!("the round had not ended after {seconds} s"),
+                );
+            }
+        }
+        // A thread that is stuck in code that never calls `spin` has to be left behind.
+        ticks_since_called_off += u32::from(run.patience.is_called_off());
+        if ticks_since_called_off > 4 {
+            break;
+        }
+    }
+    let elapsed = began.elapsed();
+    let mut tally = std::mem::take(&mut *lock(&run.tally));
+    if let Some(error) = tally.error.take() {
+        return Err(Error::Usage(format!("`{}`: {error}", text::excerpt(run.job.subject.name()))));
+    }
+    let latencies = if tally.clock_doubt.is_none() { latencies(&run, &teams) } else { Vec::new() };
+    Ok(Report::new(&run, tally, latencies, elapsed))
+}
+
+fn work(run: &Run, team: &Team, thread: usize) {
+    let mut props = Props::default();
+    let outcome = catch_unwind(AssertUnwindSafe(|| team.work(thread, &mut props)));
+    instruction::mfence();
+    if let Some(payload) = outcome.err().filter(|payload| !payload.is::<Stopped>()) {
+        let what =
+            format!("thread {thread} panicked with \"{}\"", text::clip(message_of(&*payload), 200));
+        abandon(run, team, Anomaly::Panicked, what);
+    }
+}
+
+fn message_of(payload: &dyn Any) -> &str {
+    let owned = payload.downcast_ref::<String>().map(String::as_str);
+    owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("a value that is not text")
+}
+
+/// Ends the run with a finding that shows the operation that each thread was in.
+fn abandon(run: &Run, team: &Team, anomaly: Anomaly, what: String) {
+    let unfinished = team.seats.iter().enumerate().filter_map(|(thread, seat)| {
+        let (call, number) = seat.whereabouts.get()?;
+        let Call { method, argument } = run.job.calls(thread)[usize::from(call)];
+        Some(Operation::called(thread as u64, method, argument(number), 0))
+    });
+    let history = History::new(run.job.header(), unfinished.collect());
+    let doing = history
+        .operations()
+        .iter()
+        .map(|op| format!("; thread {} was in `{}`", op.thread, op.method));
+    let reason = what + &doing.collect::<String>();
+    let mut tally = lock(&run.tally);
+    if !run.patience.is_called_off() {
+        tally.rounds += 1;
+        tally.count_violation(
+            &history,
+            &Violation::new(anomaly, reason, (0..history.operations().len()).collect()),
+        );
+        run.patience.call_off();
+    }
+}
+
+fn latencies(run: &Run, teams: &[Team]) -> Vec<Latency> {
+    let mut by_method = BTreeMap::new();
+    for (thread, seat) in teams.iter().flat_map(|team| team.seats.iter().enumerate()) {
+        for (call, ticks) in run.job.calls(thread).iter().zip(&lock(&seat.latencies).0) {
+            *by_method.entry(call.method).or_insert_with(Latencies::histogram) += ticks;
+        }
+    }
+    let nanoseconds_a_tick = run.clock.nanoseconds_a_tick();
+    let timed = by_method.into_iter().filter(|(_, ticks)| !ticks.is_empty());
+    timed.map(|(method, ticks)| Latency { method, ticks, nanoseconds_a_tick }).collect()
+}

@@ -1,0 +1,240 @@
+//! The threads that work on one object together, and the loop that each of them runs.
+//!
+//! A *trial* is a few dozen rounds with one setting. The threads plan it, play it, and then share
+//! out its rounds to check, so no core idles and nothing is kept from one trial to the next.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
+use std::time::Instant;
+
+use crossbeam::utils::CachePadded;
+
+use super::job::Job;
+use super::recorder::{Entry, Recorder, Whereabouts};
+use super::script::{Planner, Script};
+use super::setting::Setting;
+use super::tally::{Latencies, Tally};
+use super::transcript::{latencies, transcribe, widen};
+use crate::history::History;
+use crate::machine::{
+    Barrier, Clock, Dice, Knobs, Lines, Patience, Pressure, SkewMeter, Stopped, Tuner,
+};
+use crate::memory::X86;
+use crate::subject::{Actor, Cast};
+
+/// What all the teams of a run share.
+pub(super) struct Run {
+    pub job: Job,
+    pub clock: Clock,
+    pub patience: Patience,
+    /// Asks each team to stop after its trial.
+    pub finish: AtomicBool,
+    pub tally: Mutex<Tally>,
+}
+
+pub(super) struct Team {
+    run: Arc<Run>,
+    seed: u64,
+    pub barrier: Barrier,
+    skew: SkewMeter,
+    contended: Lines,
+    /// The next trial, or `None` at the end.
+    trial: RwLock<Option<Trial>>,
+    /// What this trial's findings are worth to the tuner.
+    reward: Mutex<f64>,
+    pub seats: Vec<CachePadded<Seat>>,
+}
+
+#[derive(Clone)]
+struct Trial {
+    setting: Setting,
+    seed: u64,
+}
+
+/// What one thread shares with the others. The barrier keeps every lock here uncontended.
+#[derive(Default)]
+pub(super) struct Seat {
+    /// Its actors for this trial, each with its round.
+    inbox: Mutex<Vec<(usize, Box<dyn Actor<X86>>)>>,
+    logs: RwLock<Vec<Vec<Entry>>>,
+    pub whereabouts: CachePadded<Whereabouts>,
+    pub latencies: Mutex<Latencies>,
+}
+
+/// What one thread holds during a trial. It outlives a panic, so that it is dropped after a drain.
+#[derive(Default)]
+pub(super) struct Props {
+    actors: Vec<(usize, Box<dyn Actor<X86>>)>,
+    hosted: Vec<Cast<X86>>,
+    scripts: Vec<Script>,
+}
+
+/// A panic ends the run, and whatever was counted before it still stands.
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Team {
+    pub fn new(run: &Arc<Run>, cores: &[usize], seed: u64) -> Self {
+        Self {
+            run: Arc::clone(run),
+            seed,
+            barrier: Barrier::new(cores.len(), run.patience.clone()),
+            skew: SkewMeter::new(cores),
+            contended: Lines::contended(),
+            trial: RwLock::default(),
+            reward: Mutex::default(),
+            seats: cores.iter().map(|_| CachePadded::default()).collect(),
+        }
+    }
+
+    pub fn work(&self, thread: usize, props: &mut Props) -> Result<(), Stopped> {
+        let Run { job, patience, .. } = &*self.run;
+        let mut recorder = Recorder {
+            m: X86::for_run(job.fences.iter().copied(), job.stores, patience.clone()),
+            pressure: Pressure::new(self.contended.clone()),
+            whereabouts: &self.seats[thread].whereabouts,
+        };
+        let mut leader = (thread == 0).then(|| Leader::new(self));
+        for _ in 0..if job.placement.crowded { 8 } else { 256 } {
+            self.skew.sample(thread, &self.barrier)?;
+        }
+        loop {
+            if let Some(leader) = &mut leader {
+                *self.trial.write().unwrap_or_else(PoisonError::into_inner) =
+                    leader.next_trial(self);
+            }
+            self.barrier.cross(thread)?;
+            let Some(trial) = self.trial.read().unwrap_or_else(PoisonError::into_inner).clone()
+            else {
+                return Ok(());
+            };
+            self.prepare(thread, &trial, props, &mut recorder.pressure);
+            self.barrier.cross(thread)?;
+            self.play(thread, &trial.setting, props, &mut recorder)?;
+            // Also a barrier. Clocks that have come apart are caught before they are relied on.
+            self.skew.sample(thread, &self.barrier)?;
+            self.check(thread, trial.setting.rounds());
+            props.actors.clear();
+            self.barrier.cross(thread)?;
+        }
+    }
+
+    fn share(&self, thread: usize, rounds: usize) -> impl Iterator<Item = usize> + use<> {
+        (thread..rounds).step_by(self.seats.len())
+    }
+
+    /// Makes this thread's share of the objects, and all of its own scripts.
+    fn prepare(&self, thread: usize, trial: &Trial, props: &mut Props, pressure: &mut Pressure) {
+        let (job, rounds) = (&self.run.job, trial.setting.rounds());
+        props.hosted.clear();
+        props.hosted.extend(self.share(thread, rounds).map(|_| (job.subject.cast)(&job.roles)));
+        for seat in self.seats.iter().rev() {
+            let actors = props.hosted.iter_mut().filter_map(|cast| cast.actors.pop());
+            lock(&seat.inbox).extend(self.share(thread, rounds).zip(actors));
+        }
+        let planner = Planner::new(&trial.setting, thread, job.calls(thread));
+        let mut dice = Dice::new(trial.seed.wrapping_add(thread as u64));
+        props.scripts.resize_with(rounds.max(props.scripts.len()), Script::default);
+        props.scripts[..rounds].iter_mut().for_each(|script| planner.plan(&mut dice, script));
+        let holding_stores =
+            props.scripts[..rounds].iter().map(|script| script.holding_stores).sum();
+        pressure.prepare(trial.setting.hold, holding_stores);
+    }
+
+    fn play(
+        &self,
+        thread: usize,
+        setting: &Setting,
+        props: &mut Props,
+        recorder: &mut Recorder,
+    ) -> Result<(), Stopped> {
+        let seat = &self.seats[thread];
+        props.actors.append(&mut lock(&seat.inbox));
+        props.actors.sort_unstable_by_key(|&(round, _)| round);
+        let mut logs = seat.logs.write().unwrap_or_else(PoisonError::into_inner);
+        let kept = logs.len().max(props.actors.len());
+        logs.resize_with(kept, Vec::new);
+        for (round, actor) in &mut props.actors {
+            let (steps, log) = (&props.scripts[*round].steps, &mut logs[*round]);
+            log.clear();
+            log.reserve(steps.len());
+            self.barrier.cross(thread)?;
+            recorder.play(steps, &mut **actor, log);
+        }
+        if let Some((emptier, call)) = self.run.job.emptier() {
+            self.barrier.cross(thread)?;
+            let limit = 2 * setting.length * self.seats.len();
+            for (round, actor) in props.actors.iter_mut().filter(|_| thread == emptier) {
+                recorder.empty(call, limit, &mut **actor, &mut logs[*round]);
+            }
+        }
+        let timed = logs[..props.actors.len()].iter().flat_map(|log| latencies(log));
+        lock(&seat.latencies).record(timed, self.run.clock.overhead);
+        Ok(())
+    }
+
+    fn check(&self, thread: usize, rounds: usize) {
+        let Run { job, clock, tally, finish, .. } = &*self.run;
+        let uncertainty = self.skew.uncertainty(clock);
+        let logs: Vec<_> = self
+            .seats
+            .iter()
+            .map(|seat| seat.logs.read().unwrap_or_else(PoisonError::into_inner))
+            .collect();
+        let mut history = History::new(job.header(), Vec::new());
+        let mut found = Tally::default();
+        found.note_clock(uncertainty);
+        for round in self.share(thread, rounds) {
+            history.operations.clear();
+            for (thread, logs) in logs.iter().enumerate() {
+                transcribe(thread, job.calls(thread), &logs[round], &mut history.operations);
+            }
+            widen(&mut history.operations, uncertainty.ok());
+            found.count(&history, job.checker.check(&history));
+            if found.ends_the_run(job) {
+                break;
+            }
+        }
+        found.last = Some(history);
+        let mut tally = lock(tally);
+        if !tally.ends_the_run(job) {
+            *lock(&self.reward) += tally.worth_of(&found);
+            tally.merge(found);
+        }
+        finish.fetch_or(tally.ends_the_run(job), Relaxed);
+    }
+}
+
+/// Thread 0's other job: choosing each trial.
+struct Leader {
+    dice: Dice,
+    tuner: Tuner,
+    calls: Vec<usize>,
+    trial_began: Option<Instant>,
+}
+
+impl Leader {
+    fn new(team: &Team) -> Self {
+        let job = &team.run.job;
+        let calls: Vec<_> = (0..job.threads()).map(|thread| job.calls(thread).len()).collect();
+        let mut dice = Dice::new(team.seed);
+        let tuner = Tuner::new(dice.seed(), |knobs: &mut Knobs| Setting::read(knobs, &calls));
+        Self { dice, tuner, calls, trial_began: None }
+    }
+
+    /// There is always a first trial, so that no run is `ok` with nothing checked.
+    fn next_trial(&mut self, team: &Team) -> Option<Trial> {
+        if let Some(began) = self.trial_began.replace(Instant::now()) {
+            self.tuner.reward(std::mem::take(&mut lock(&team.reward)), began.elapsed());
+            if team.run.finish.load(Relaxed) {
+                return None;
+            }
+        }
+        Some(Trial {
+            setting: Setting::read(&mut self.tuner.suggest(), &self.calls),
+            seed: self.dice.seed(),
+        })
+    }
+}

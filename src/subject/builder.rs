@@ -1,0 +1,127 @@
+//! Puts a subject together, and erases its types.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use super::role::{Actor, HandleActor, Role};
+use super::{About, Cast, RoleOutline, Subject};
+use crate::history::Condition;
+use crate::memory::{Memory, Site, X86};
+
+/// A [`Subject`] in the making, whose object is a `T`. Threads are numbered as their roles are
+/// added.
+#[must_use]
+pub struct SubjectBuilder<T, M = X86> {
+    about: About,
+    make: Box<dyn Fn() -> T + Send + Sync>,
+    outlines: Vec<RoleOutline>,
+    recruiters: Vec<Recruiter<T, M>>,
+    owner: Option<usize>,
+}
+
+/// Makes an actor. An owner takes the object out.
+type Recruiter<T, M> = Box<dyn Fn(&mut Option<T>) -> Box<dyn Actor<M>> + Send + Sync>;
+
+impl<T: 'static, M: Memory> SubjectBuilder<T, M> {
+    pub(super) fn new(about: About, make: Box<dyn Fn() -> T + Send + Sync>) -> Self {
+        Self { about, make, outlines: Vec::new(), recruiters: Vec::new(), owner: None }
+    }
+
+    /// Sets a line on what it is.
+    pub fn summary(mut self, summary: &str) -> Self {
+        self.about.summary = summary.to_owned();
+        self
+    }
+
+    /// Sets the condition that it should meet, in place of linearizability.
+    pub fn condition(mut self, condition: Condition) -> Self {
+        self.about.condition = condition;
+        self
+    }
+
+    /// Names its fence sites, and those of them that have a fence by default.
+    pub fn sites(mut self, sites: &[Site], default_fences: &[Site]) -> Self {
+        (self.about.sites, self.about.default_fences) = (sites.to_vec(), default_fences.to_vec());
+        self
+    }
+
+    /// Adds a role for one thread, which gets a clone of the object.
+    pub fn thread(self, role: impl FnOnce(Role<T, M>) -> Role<T, M>) -> Self
+    where
+        T: Clone + Send,
+    {
+        self.thread_with(|object| object.clone(), role)
+    }
+
+    /// Adds a role for any number of threads, which each get a clone of the object.
+    pub fn threads(self, role: impl FnOnce(Role<T, M>) -> Role<T, M>) -> Self
+    where
+        T: Clone + Send,
+    {
+        self.threads_with(|object| object.clone(), role)
+    }
+
+    /// Adds a role for one thread, which gets what `handle` makes or takes from the object.
+    pub fn thread_with<H: Send + 'static>(
+        self,
+        handle: impl Fn(&mut T) -> H + Send + Sync + 'static,
+        role: impl FnOnce(Role<H, M>) -> Role<H, M>,
+    ) -> Self {
+        self.role(false, move |object| object.as_mut().map(&handle), role)
+    }
+
+    /// Adds a role for any number of threads, which each get what `handle` makes.
+    pub fn threads_with<H: Send + 'static>(
+        self,
+        handle: impl Fn(&mut T) -> H + Send + Sync + 'static,
+        role: impl FnOnce(Role<H, M>) -> Role<H, M>,
+    ) -> Self {
+        self.role(true, move |object| object.as_mut().map(&handle), role)
+    }
+
+    /// Adds the role of the one thread that gets the object itself, once the others have their
+    /// handles.
+    ///
+    /// # Panics
+    ///
+    /// If there is an owner already.
+    pub fn owner(mut self, role: impl FnOnce(Role<T, M>) -> Role<T, M>) -> Self
+    where
+        T: Send,
+    {
+        assert!(self.owner.replace(self.outlines.len()).is_none(), "an object has only one owner");
+        self.role(false, Option::take, role)
+    }
+
+    fn role<H: Send + 'static>(
+        mut self,
+        scales: bool,
+        handle: impl Fn(&mut Option<T>) -> Option<H> + Send + Sync + 'static,
+        role: impl FnOnce(Role<H, M>) -> Role<H, M>,
+    ) -> Self {
+        let Role { calls, bodies } = role(Role::new());
+        let bodies: Arc<[_]> = bodies.into();
+        self.outlines.push(RoleOutline { calls, scales });
+        self.recruiters.push(Box::new(move |object| {
+            let handle = handle(object).expect("the owner is recruited last");
+            Box::new(HandleActor { handle, bodies: Arc::clone(&bodies) })
+        }));
+        self
+    }
+
+    /// The finished subject.
+    pub fn build(self) -> Subject<M> {
+        let Self { about, make, outlines, recruiters, owner } = self;
+        let cast = move |roles: &[usize]| {
+            let mut object = Some(make());
+            let mut actors = Vec::with_capacity(roles.len());
+            let others = roles.iter().filter(|&&role| Some(role) != owner);
+            actors.extend(others.map(|&role| recruiters[role](&mut object)));
+            if let Some(owner) = owner {
+                actors.insert(owner, recruiters[owner](&mut object));
+            }
+            Cast { actors, _object: object.map(|object| Box::new(object) as Box<dyn Any>) }
+        };
+        Subject { about, roles: outlines, cast: Arc::new(cast) }
+    }
+}

@@ -1,0 +1,161 @@
+//! What a user supplies: a structure, its threads' roles and operations, and its specification.
+
+mod argument;
+mod builder;
+mod role;
+
+use std::any::Any;
+use std::sync::Arc;
+
+pub use argument::Argument;
+pub use builder::SubjectBuilder;
+pub use role::Role;
+pub(crate) use role::{Actor, Call};
+
+use crate::history::Condition;
+use crate::memory::{Fence, Fences, Memory, Site, X86};
+use crate::spec::Spec;
+use crate::{Error, text};
+
+/// A concurrent structure, ready to be run.
+///
+/// ```
+/// use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+/// use storebuf::{Method, Spec, Subject};
+///
+/// let counter: Subject = Subject::shared("counter", Spec::counter(), AtomicU64::default)
+///     .threads(|role| role.op(Method::Increment, |count, ()| count.fetch_add(1, SeqCst)))
+///     .build();
+/// assert_eq!(counter.least_threads(), 2);
+/// ```
+pub struct Subject<M = X86> {
+    pub(crate) about: About,
+    pub(crate) roles: Vec<RoleOutline>,
+    pub(crate) cast: Arc<dyn Fn(&[usize]) -> Cast<M> + Send + Sync>,
+}
+
+/// What a subject is called, and what it promises.
+#[derive(Clone)]
+pub(crate) struct About {
+    pub name: String,
+    pub summary: String,
+    pub spec: Spec,
+    pub condition: Condition,
+    pub sites: Vec<Site>,
+    pub default_fences: Vec<Site>,
+}
+
+/// What a planner needs to know of a role.
+#[derive(Clone)]
+pub(crate) struct RoleOutline {
+    pub calls: Vec<Call>,
+    /// Whether any number of threads can play it.
+    pub scales: bool,
+}
+
+/// One fresh object, with an actor for each thread.
+pub(crate) struct Cast<M> {
+    pub actors: Vec<Box<dyn Actor<M>>>,
+    /// Kept, unless an owner has it, since handles may rely on it.
+    pub _object: Option<Box<dyn Any>>,
+}
+
+impl<M> Clone for Subject<M> {
+    fn clone(&self) -> Self {
+        Self { about: self.about.clone(), roles: self.roles.clone(), cast: Arc::clone(&self.cast) }
+    }
+}
+
+impl<M: Memory> Subject<M> {
+    /// Starts a subject whose threads share one object. `make` is called for every round.
+    pub fn shared<T: Send + Sync + 'static>(
+        name: &str,
+        spec: Spec,
+        make: impl Fn() -> T + Send + Sync + 'static,
+    ) -> SubjectBuilder<Arc<T>, M> {
+        Self::builder(name, spec, move || Arc::new(make()))
+    }
+
+    /// Starts a subject whose threads each have a handle of their own.
+    pub fn builder<T: 'static>(
+        name: &str,
+        spec: Spec,
+        make: impl Fn() -> T + Send + Sync + 'static,
+    ) -> SubjectBuilder<T, M> {
+        let about = About {
+            name: name.to_owned(),
+            summary: String::new(),
+            spec,
+            condition: Condition::default(),
+            sites: Vec::new(),
+            default_fences: Vec::new(),
+        };
+        SubjectBuilder::new(about, Box::new(make))
+    }
+}
+
+impl<M> Subject<M> {
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.about.name
+    }
+
+    /// A line on what it is.
+    pub fn summary(&self) -> &str {
+        &self.about.summary
+    }
+
+    /// Its own specification.
+    pub fn spec(&self) -> &Spec {
+        &self.about.spec
+    }
+
+    /// The condition that it meets on x86 with its default fences.
+    pub fn condition(&self) -> Condition {
+        self.about.condition
+    }
+
+    /// Where fences can go.
+    pub fn sites(&self) -> &[Site] {
+        &self.about.sites
+    }
+
+    /// The sites that have a fence unless a run says otherwise.
+    pub fn default_fences(&self) -> &[Site] {
+        &self.about.default_fences
+    }
+
+    /// The fewest threads that it runs with.
+    pub fn least_threads(&self) -> usize {
+        self.roles.len().max(if self.scales() { 2 } else { 1 })
+    }
+
+    /// Whether it can run with more than [`Subject::least_threads`].
+    pub fn scales(&self) -> bool {
+        self.roles.iter().any(|role| role.scales)
+    }
+
+    pub(crate) fn fences(&self, chosen: &Fences) -> Result<Vec<(Site, Fence)>, Error> {
+        let names = |sites: &[Site]| sites.iter().map(|site| site.name()).collect::<Vec<_>>();
+        let kinds = chosen.at(&names(self.sites()), &names(self.default_fences()))?;
+        Ok(self.sites().iter().zip(kinds).filter_map(|(&site, kind)| Some((site, kind?))).collect())
+    }
+
+    /// Each thread's role: every role once, then those that scale in turn.
+    pub(crate) fn assign_roles(&self, threads: usize) -> Result<Vec<usize>, Error> {
+        const MOST_THREADS: usize = 256;
+        let (name, least) = (text::excerpt(self.name()), self.least_threads());
+        if self.roles.is_empty() || self.roles.iter().any(|role| role.calls.is_empty()) {
+            return Err(Error::Usage(format!("`{name}` needs threads, each with an operation")));
+        }
+        let (most, range) = match self.scales() {
+            true => (MOST_THREADS, format!("{least} to {MOST_THREADS}")),
+            false => (least, format!("exactly {least}")),
+        };
+        if !(least..=most).contains(&threads) {
+            return Err(Error::Usage(format!("`{name}` runs with {range} threads, not {threads}")));
+        }
+        let scaling = (0..self.roles.len()).filter(|&role| self.roles[role].scales);
+        Ok((0..self.roles.len()).chain(scaling.cycle()).take(threads).collect())
+    }
+}

@@ -1,0 +1,71 @@
+//! What one kind of thread can do.
+
+use std::sync::Arc;
+
+use super::Argument;
+use crate::history::{Method, Value};
+use crate::memory::{Memory, X86};
+
+/// The operations of one kind of thread, on its handle `H`.
+#[must_use]
+pub struct Role<H, M = X86> {
+    pub(super) calls: Vec<Call>,
+    pub(super) bodies: Vec<Body<H, M>>,
+}
+
+pub(super) type Body<H, M> = Box<dyn Fn(&mut H, &mut M, u32) -> Value + Send + Sync>;
+
+/// An operation as a history shows it.
+#[derive(Clone, Copy)]
+pub(crate) struct Call {
+    pub method: Method,
+    pub argument: fn(u32) -> Value,
+}
+
+impl<H, M: Memory> Role<H, M> {
+    pub(super) fn new() -> Self {
+        Self { calls: Vec::new(), bodies: Vec::new() }
+    }
+
+    /// Adds an operation of any Rust type, unchanged.
+    pub fn op<A: Argument, R: Into<Value>>(
+        self,
+        method: Method,
+        body: impl Fn(&mut H, A) -> R + Send + Sync + 'static,
+    ) -> Self {
+        self.op_on_memory(method, move |handle, m: &mut M, argument| {
+            m.run_unseen_code();
+            body(handle, argument)
+        })
+    }
+
+    /// Adds an operation that reaches shared state only through [`Memory`], so that its fences
+    /// can be chosen and the recorder knows when its stores are visible.
+    pub fn op_on_memory<A: Argument, R: Into<Value>>(
+        mut self,
+        method: Method,
+        body: impl Fn(&mut H, &mut M, A) -> R + Send + Sync + 'static,
+    ) -> Self {
+        self.calls.push(Call { method, argument: |number| A::from_number(number).into() });
+        self.bodies.push(Box::new(move |handle, m, number| {
+            body(handle, m, A::from_number(number)).into()
+        }));
+        self
+    }
+}
+
+/// One thread's handle on one object, with its role's operations.
+pub(crate) trait Actor<M>: Send {
+    fn perform(&mut self, m: &mut M, call: usize, number: u32) -> Value;
+}
+
+pub(super) struct HandleActor<H, M> {
+    pub handle: H,
+    pub bodies: Arc<[Body<H, M>]>,
+}
+
+impl<H: Send, M> Actor<M> for HandleActor<H, M> {
+    fn perform(&mut self, m: &mut M, call: usize, number: u32) -> Value {
+        self.bodies[call](&mut self.handle, m, number)
+    }
+}
