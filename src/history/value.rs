@@ -22,16 +22,21 @@ use serde::{Serialize, Serializer};
 pub struct Value(Repr);
 
 /// Each value has exactly one representation, so the derived equality is JSON's.
+///
+/// Every payload is one whole word, so that a value travels in two registers. Copying one through
+/// the stack would act as a fence between operations: see the recorder.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 enum Repr {
     #[default]
     Null,
     Abort,
-    Bool(bool),
+    False,
+    True,
     Int(i64),
     AboveInt(u64),
     FractionBits(u64),
-    Pair(u32, u32),
+    /// Two 32-bit halves.
+    Pair(u64),
     Text(Arc<String>),
     List(Arc<Vec<Value>>),
     Map(Arc<BTreeMap<String, Value>>),
@@ -51,7 +56,8 @@ impl Value {
     /// The boolean, if it is one.
     pub fn as_bool(&self) -> Option<bool> {
         match self.0 {
-            Repr::Bool(flag) => Some(flag),
+            Repr::False => Some(false),
+            Repr::True => Some(true),
             _ => None,
         }
     }
@@ -76,7 +82,7 @@ impl Value {
     /// The items, if it is a list.
     pub fn to_list(&self) -> Option<Vec<Value>> {
         match &self.0 {
-            Repr::Pair(first, second) => Some(vec![(*first).into(), (*second).into()]),
+            Repr::Pair(both) => Some(halves(*both).map(Self::from).into()),
             Repr::List(items) => Some(items.to_vec()),
             _ => None,
         }
@@ -85,7 +91,7 @@ impl Value {
     /// Both items of a list of two.
     pub(crate) fn to_pair(&self) -> Option<(Value, Value)> {
         match &self.0 {
-            Repr::Pair(first, second) => Some(((*first).into(), (*second).into())),
+            Repr::Pair(both) => Some(halves(*both).map(Self::from).into()),
             Repr::List(items) if items.len() == 2 => Some((items[0].clone(), items[1].clone())),
             _ => None,
         }
@@ -109,10 +115,15 @@ impl Value {
         })
     }
 
+    #[inline]
     fn small_pair(first: &Value, second: &Value) -> Option<Self> {
         let small = |value: &Value| u32::try_from(value.as_i64()?).ok();
-        Some(Self(Repr::Pair(small(first)?, small(second)?)))
+        Some(Self(Repr::Pair(u64::from(small(first)?) << 32 | u64::from(small(second)?))))
     }
+}
+
+fn halves(both: u64) -> [u32; 2] {
+    [(both >> 32) as u32, both as u32]
 }
 
 impl From<()> for Value {
@@ -123,7 +134,7 @@ impl From<()> for Value {
 
 impl From<bool> for Value {
     fn from(flag: bool) -> Self {
-        Self(Repr::Bool(flag))
+        Self(if flag { Repr::True } else { Repr::False })
     }
 }
 
@@ -205,11 +216,12 @@ impl Serialize for Value {
         match &self.0 {
             Repr::Null => serializer.serialize_unit(),
             Repr::Abort => serializer.serialize_str("abort"),
-            Repr::Bool(flag) => flag.serialize(serializer),
+            Repr::False => false.serialize(serializer),
+            Repr::True => true.serialize(serializer),
             Repr::Int(number) => number.serialize(serializer),
             Repr::AboveInt(number) => number.serialize(serializer),
             Repr::FractionBits(bits) => f64::from_bits(*bits).serialize(serializer),
-            Repr::Pair(first, second) => [first, second].serialize(serializer),
+            Repr::Pair(both) => halves(*both).serialize(serializer),
             Repr::Text(text) => text.as_str().serialize(serializer),
             Repr::List(items) => items.as_slice().serialize(serializer),
             Repr::Map(entries) => entries.as_ref().serialize(serializer),

@@ -8,66 +8,55 @@ use std::sync::atomic::AtomicU64;
 
 use crossbeam::utils::CachePadded;
 
-use super::instruction::{flush, mfence, store};
+use super::instruction::{flush, store};
 
 /// Where a holding store has to fetch its line from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Hold {
-    /// Another core, whose own holding stores keep taking it back.
+    /// Another core, whose own holding stores keep taking it back. These misses overlap, so the
+    /// hold is short however many there are.
     #[default]
     Contended,
-    /// Main memory.
+    /// Main memory, since a `clflush` follows each store. That is ordered with stores but not
+    /// with loads, so these misses take turns, and each adds hundreds of nanoseconds.
     Flushed,
 }
 
-/// Cache lines that mean nothing. Clones share them.
-#[derive(Clone)]
-pub(crate) struct Lines(Arc<[CachePadded<AtomicU64>]>);
+/// Cache lines that mean nothing, for one team to fight over. Clones share them.
+#[derive(Clone, Default)]
+pub(crate) struct Lines(Arc<[CachePadded<AtomicU64>; 16]>);
 
 impl Lines {
-    /// For one team to fight over.
-    pub fn contended() -> Self {
-        Self::new(16)
-    }
-
-    /// `count` is a power of two.
-    fn new(count: usize) -> Self {
-        Self((0..count).map(|_| CachePadded::default()).collect())
-    }
-
     /// Visits every line in turn, with no fixed stride for a prefetcher to learn.
     #[inline]
     fn nth(&self, n: usize) -> &AtomicU64 {
-        &self.0[(n.wrapping_mul(n.wrapping_add(1)) / 2).wrapping_mul(37) & (self.0.len() - 1)]
+        &self.0[n.wrapping_mul(n.wrapping_add(1)) / 2 % self.0.len()]
     }
 }
 
 /// One thread's supply of holding stores.
 pub(crate) struct Pressure {
     contended: Lines,
-    own: Lines,
-    hold: Hold,
+    own: Box<CachePadded<AtomicU64>>,
     issued: usize,
 }
 
 impl Pressure {
     pub fn new(contended: Lines) -> Self {
-        Self { contended, own: Lines::new(1 << 12), hold: Hold::Contended, issued: 0 }
-    }
-
-    /// Gets ready for `stores` holding stores.
-    pub fn prepare(&mut self, hold: Hold, stores: usize) {
-        (self.hold, self.issued) = (hold, 0);
-        if hold == Hold::Flushed {
-            (0..stores.min(self.own.0.len())).for_each(|n| flush(self.own.nth(n)));
-            mfence();
-        }
+        Self { contended, own: Box::default(), issued: 0 }
     }
 
     #[inline]
-    pub fn hold(&mut self, stores: usize) {
-        let lines = if self.hold == Hold::Flushed { &self.own } else { &self.contended };
-        (self.issued..self.issued + stores).for_each(|n| store(lines.nth(n), 0));
+    pub fn hold(&mut self, hold: Hold, stores: usize) {
+        for n in self.issued..self.issued + stores {
+            match hold {
+                Hold::Contended => store(self.contended.nth(n), 0),
+                Hold::Flushed => {
+                    store(&self.own, 0);
+                    flush(&self.own);
+                }
+            }
+        }
         self.issued += stores;
     }
 }

@@ -14,13 +14,24 @@ pub struct X86 {
     patience: Patience,
 }
 
-/// What some code did to its thread's store buffer.
+/// What some code did to its thread's store buffer. It is one byte, always accessed whole.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Footprint {
+pub(crate) struct Footprint(u8);
+
+impl Footprint {
     /// Every store from before it has reached memory.
-    pub drained: bool,
+    pub const DRAINED: Self = Self(1);
     /// Some store of its own may not have.
-    pub left_stores: bool,
+    pub const LEFT_STORES: Self = Self(2);
+
+    #[inline(always)]
+    pub fn and(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+
+    pub fn has(self, other: Self) -> bool {
+        self.and(other) == self
+    }
 }
 
 impl X86 {
@@ -49,7 +60,12 @@ impl X86 {
 
     #[inline(always)]
     fn note_drain(&mut self) {
-        self.footprint = Footprint { drained: true, left_stores: false };
+        self.footprint = Footprint::DRAINED;
+    }
+
+    #[inline(always)]
+    fn note_store(&mut self) {
+        self.footprint = self.footprint.and(Footprint::LEFT_STORES);
     }
 
     /// The manuals promise that a locked instruction drains plain stores only.
@@ -64,7 +80,7 @@ impl X86 {
 impl Engine for X86 {
     #[inline(always)]
     fn run_unseen_code(&mut self) {
-        self.footprint.left_stores = true;
+        self.note_store();
     }
 }
 
@@ -80,7 +96,7 @@ impl Memory for X86 {
             Stores::Plain => instruction::store(&word.0, value),
             Stores::NonTemporal => instruction::store_non_temporal(&word.0, value),
         }
-        self.footprint.left_stores = true;
+        self.note_store();
     }
 
     #[inline(always)]
@@ -156,8 +172,7 @@ mod tests {
 
     #[test]
     fn only_a_real_drain_counts_as_one() {
-        let drained = Footprint { drained: true, left_stores: false };
-        let buffered = Footprint { drained: false, left_stores: true };
+        let (drained, buffered) = (Footprint::DRAINED, Footprint::LEFT_STORES);
         for fence in [Fence::Mfence, Fence::Locked, Fence::Xchg] {
             assert_eq!(footprint(fence, Stores::Plain), drained);
         }

@@ -2,31 +2,19 @@
 //!
 //! Between two operations there is no fence, locked instruction, shared counter or allocation,
 //! unless the script asks for a drain.
+//!
+//! Nor is any struct copied. A wide load cannot be served from several narrower stores in the
+//! buffer, so it waits until they have left, which makes it a fence. Each answer therefore goes
+//! from registers straight into its place in the script.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::script::Step;
-use crate::history::Value;
 use crate::machine::Pressure;
 use crate::machine::instruction::{idle, mfence, stamp};
-use crate::memory::{Footprint, X86};
+use crate::memory::X86;
 use crate::subject::Actor;
-
-/// One line of a thread's log of one round.
-#[derive(Clone, Debug)]
-pub(super) enum Entry {
-    Stamp(u64),
-    Drained,
-    /// Holding stores or a pause, whose time is no operation's latency.
-    Delayed,
-    Answered {
-        call: u16,
-        number: u32,
-        footprint: Footprint,
-        result: Value,
-    },
-}
 
 /// The operation that a thread is in, for a report on one that never comes out.
 #[derive(Default)]
@@ -54,28 +42,24 @@ pub(super) struct Recorder<'a> {
 }
 
 impl Recorder<'_> {
-    /// `log` has room for an entry a step.
-    pub fn play(&mut self, steps: &[Step], actor: &mut dyn Actor<X86>, log: &mut Vec<Entry>) {
-        let mut refused = false;
-        for &step in steps {
-            log.push(match step {
-                Step::Perform { call, number } => self.perform(actor, call, number, &mut refused),
-                Step::PerformUnlessRefused { .. } if refused => continue,
-                Step::PerformUnlessRefused { call } => self.perform(actor, call, 0, &mut refused),
-                Step::Stamp => Entry::Stamp(stamp()),
-                Step::Drain => {
-                    mfence();
-                    Entry::Drained
+    pub fn play(&mut self, steps: &mut [Step], actor: &mut dyn Actor<X86>) {
+        let (mut refused, mut skip) = (false, false);
+        for step in steps {
+            match step {
+                Step::Perform { .. } if std::mem::take(&mut skip) => *step = Step::Skipped,
+                Step::Perform { call, number, footprint, result } => {
+                    self.whereabouts.set(Some((*call, *number)));
+                    let answer = actor.perform(&mut self.m, usize::from(*call), *number);
+                    refused = answer.as_bool() == Some(false);
+                    (*result, *footprint) = (answer, self.m.take_footprint());
                 }
-                Step::Hold { stores } => {
-                    self.pressure.hold(stores.into());
-                    Entry::Delayed
-                }
-                Step::Pause { cycles } => {
-                    idle(cycles as usize);
-                    Entry::Delayed
-                }
-            });
+                Step::SkipIfRefused => skip = refused,
+                Step::Skipped => {}
+                Step::Stamp(instant) => *instant = stamp(),
+                Step::Drain => mfence(),
+                Step::Hold { hold, stores } => self.pressure.hold(*hold, usize::from(*stores)),
+                Step::Pause { cycles } => idle(*cycles as usize),
+            }
         }
         self.whereabouts.set(None);
     }
@@ -87,29 +71,17 @@ impl Recorder<'_> {
         call: u16,
         limit: usize,
         actor: &mut dyn Actor<X86>,
-        log: &mut Vec<Entry>,
+        script: &mut Vec<Step>,
     ) {
-        log.push(Entry::Stamp(stamp()));
-        for _ in 0..limit {
-            log.push(self.perform(actor, call, 0, &mut false));
-            if matches!(log.last(), Some(Entry::Answered { result, .. }) if result.is_null()) {
-                break;
-            }
-        }
-        self.play(&[Step::Drain, Step::Stamp], actor, log);
-    }
-
-    #[inline(always)]
-    fn perform(
-        &mut self,
-        actor: &mut dyn Actor<X86>,
-        call: u16,
-        number: u32,
-        refused: &mut bool,
-    ) -> Entry {
-        self.whereabouts.set(Some((call, number)));
-        let result = actor.perform(&mut self.m, call.into(), number);
-        *refused = result.as_bool() == Some(false);
-        Entry::Answered { call, number, footprint: self.m.take_footprint(), result }
+        let mut play = |step: Step| {
+            let mut steps = [step];
+            self.play(&mut steps, actor);
+            script.extend(steps);
+            matches!(script.last(), Some(Step::Perform { result, .. }) if result.is_null())
+        };
+        play(Step::STAMP);
+        _ = (0..limit).any(|_| play(Step::perform(call, 0)));
+        play(Step::Drain);
+        play(Step::STAMP);
     }
 }

@@ -2,34 +2,30 @@
 //! choices to make.
 
 use super::setting::{LONGEST_ROUND, Setting};
-use crate::history::Method;
-use crate::machine::Dice;
+use crate::history::{Method, Value};
+use crate::machine::{Dice, Hold};
+use crate::memory::Footprint;
 use crate::subject::Call;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// One line of a thread's script for one round. Playing it fills in the blanks.
+#[derive(Clone, Debug)]
 pub(super) enum Step {
-    Perform {
-        call: u16,
-        number: u32,
-    },
-    /// A release, which is left out if the lock was refused.
-    PerformUnlessRefused {
-        call: u16,
-    },
-    Stamp,
+    Perform { call: u16, number: u32, footprint: Footprint, result: Value },
+    /// Leaves out the next operation, a release, if the last one was refused.
+    SkipIfRefused,
+    Skipped,
+    Stamp(u64),
     Drain,
-    Hold {
-        stores: u16,
-    },
-    Pause {
-        cycles: u32,
-    },
+    Hold { hold: Hold, stores: u16 },
+    Pause { cycles: u32 },
 }
 
-#[derive(Default)]
-pub(super) struct Script {
-    pub steps: Vec<Step>,
-    pub holding_stores: usize,
+impl Step {
+    pub const STAMP: Self = Self::Stamp(0);
+
+    pub fn perform(call: u16, number: u32) -> Self {
+        Self::Perform { call, number, footprint: Footprint::default(), result: Value::NULL }
+    }
 }
 
 /// Writes one thread's scripts for one setting.
@@ -56,14 +52,12 @@ impl<'a> Planner<'a> {
     }
 
     /// Every script starts with a stamp, and ends with a drain and a stamp.
-    pub fn plan(&self, dice: &mut Dice, script: &mut Script) {
+    pub fn plan(&self, dice: &mut Dice, steps: &mut Vec<Step>) {
         const _: () = assert!(LONGEST_ROUND < 1000);
         let Setting { length, burst, drain_rarity, .. } = *self.setting;
         let manner = &self.setting.threads[self.thread];
-        let Script { steps, holding_stores } = script;
         steps.clear();
-        *holding_stores = 0;
-        steps.extend([Step::Pause { cycles: dice.below(manner.offset) as u32 }, Step::Stamp]);
+        steps.extend([Step::Pause { cycles: dice.below(manner.offset) as u32 }, Step::STAMP]);
         let mut fresh = 1000 * self.thread as u32;
         let mut owed = None;
         // A random first burst keeps the threads' stamps from falling together.
@@ -75,32 +69,34 @@ impl<'a> Planner<'a> {
                 self.end_burst(dice.one_in(drain_rarity), dice.below(manner.pause), steps);
             }
             if dice.one_in(manner.hold_rarity) {
-                steps.push(Step::Hold { stores: manner.holding_stores as u16 });
-                *holding_stores += manner.holding_stores;
+                steps.push(Step::Hold { hold: manner.hold, stores: manner.holding_stores as u16 });
             }
-            steps.push(owed.take().unwrap_or_else(|| {
+            if let Some(release) = owed.take() {
+                steps.push(Step::perform(release, 0));
+            } else {
                 let call = self.urn[dice.below(self.urn.len())];
                 let method = self.calls[usize::from(call)].method;
+                steps.push(Step::perform(call, number_for(method, &mut fresh, dice)));
+                steps.extend((method == Method::TryAcquire).then_some(Step::SkipIfRefused));
                 if matches!(method, Method::Acquire | Method::TryAcquire) {
-                    owed = self.release.map(|call| Step::PerformUnlessRefused { call });
+                    owed = self.release;
                 }
-                Step::Perform { call, number: number_for(method, &mut fresh, dice) }
-            }));
+            }
             (planned, until_stamp) = (planned + 1, until_stamp - 1);
         }
-        steps.extend([Step::Stamp, Step::Drain, Step::Stamp]);
+        steps.extend([Step::STAMP, Step::Drain, Step::STAMP]);
     }
 
     fn end_burst(&self, drain: bool, pause: usize, steps: &mut Vec<Step>) {
-        steps.push(Step::Stamp);
+        steps.push(Step::STAMP);
         if drain {
-            steps.extend([Step::Drain, Step::Stamp]);
+            steps.extend([Step::Drain, Step::STAMP]);
         }
         // A short pause is not worth a second stamp; a long one makes a gap between intervals.
         match pause as u32 {
             0 => {}
             cycles @ ..256 => steps.push(Step::Pause { cycles }),
-            cycles => steps.extend([Step::Pause { cycles }, Step::Stamp]),
+            cycles => steps.extend([Step::Pause { cycles }, Step::STAMP]),
         }
     }
 }

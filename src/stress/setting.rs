@@ -14,7 +14,6 @@ pub(super) struct Setting {
     pub burst: usize,
     /// One stamp in so many follows a drain, which gives `visible` its value. 0 for none.
     pub drain_rarity: usize,
-    pub hold: Hold,
     pub threads: Vec<Manner>,
 }
 
@@ -27,6 +26,7 @@ pub(super) struct Manner {
     pub pause: usize,
     /// One operation in so many follows holding stores. 0 for none.
     pub hold_rarity: usize,
+    pub hold: Hold,
     pub holding_stores: usize,
     /// How often it picks each of its operations.
     pub weights: Vec<usize>,
@@ -46,7 +46,6 @@ impl Setting {
             length: knobs.pick(&[4, 16, 64, 64, 128, 256, 256, 256]).min(longest),
             burst: knobs.pick(&[1, 1, 1, 2, 4, 8, 16, 64]).min(widest),
             drain_rarity: knobs.pick(&[0, 0, 16, 4, 1]),
-            hold: knobs.pick(&[Hold::Contended, Hold::Flushed]),
             threads: calls.iter().map(|&calls| Manner::read(knobs, calls)).collect(),
         }
     }
@@ -56,7 +55,7 @@ impl Setting {
         const CYCLES_A_TRIAL: usize = 1_000_000;
         const CYCLES_A_ROUND: usize = 4000;
         let cycles_an_operation = |manner: &Manner| {
-            let holding = (200 * manner.holding_stores).checked_div(manner.hold_rarity);
+            let holding = (if manner.hold == Hold::Flushed { 1000 } else { 100 } * manner.holding_stores).checked_div(manner.hold_rarity);
             250 + manner.pause / 2 / self.burst + holding.unwrap_or(0)
         };
         let slowest = self.threads.iter().map(cycles_an_operation).max().unwrap_or(0);
@@ -71,8 +70,9 @@ impl Manner {
         Self {
             offset: knobs.pick(&[0, 0, 256, 2048]),
             pause: knobs.pick(&[0, 0, 0, 0, 64, 256, 2048]),
-            hold_rarity: knobs.pick(&[0, 0, 0, 16, 4, 2, 1]),
-            holding_stores: knobs.pick(&[1, 2, 4, 8]),
+            hold_rarity: knobs.pick(&[0, 0, 0, 64, 16, 8, 4, 1]),
+            hold: knobs.pick(&[Hold::Contended, Hold::Flushed]),
+            holding_stores: knobs.pick(&[1, 2, 2, 4]),
             weights: (0..calls).map(|_| knobs.pick(&[1, 2, 2, 4])).collect(),
         }
     }

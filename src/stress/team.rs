@@ -11,8 +11,8 @@ use std::time::Instant;
 use crossbeam::utils::CachePadded;
 
 use super::job::Job;
-use super::recorder::{Entry, Recorder, Whereabouts};
-use super::script::{Planner, Script};
+use super::recorder::{Recorder, Whereabouts};
+use super::script::{Planner, Step};
 use super::setting::Setting;
 use super::tally::{Latencies, Tally};
 use super::transcript::{latencies, transcribe, widen};
@@ -57,7 +57,7 @@ struct Trial {
 pub(super) struct Seat {
     /// Its actors for this trial, each with its round.
     inbox: Mutex<Vec<(usize, Box<dyn Actor<X86>>)>>,
-    logs: RwLock<Vec<Vec<Entry>>>,
+    scripts: RwLock<Vec<Vec<Step>>>,
     pub whereabouts: CachePadded<Whereabouts>,
     pub latencies: Mutex<Latencies>,
 }
@@ -67,7 +67,6 @@ pub(super) struct Seat {
 pub(super) struct Props {
     actors: Vec<(usize, Box<dyn Actor<X86>>)>,
     hosted: Vec<Cast<X86>>,
-    scripts: Vec<Script>,
 }
 
 /// A panic ends the run, and whatever was counted before it still stands.
@@ -82,7 +81,7 @@ impl Team {
             seed,
             barrier: Barrier::new(cores.len(), run.patience.clone()),
             skew: SkewMeter::new(cores),
-            contended: Lines::contended(),
+            contended: Lines::default(),
             trial: RwLock::default(),
             reward: Mutex::default(),
             seats: cores.iter().map(|_| CachePadded::default()).collect(),
@@ -110,7 +109,7 @@ impl Team {
             else {
                 return Ok(());
             };
-            self.prepare(thread, &trial, props, &mut recorder.pressure);
+            self.prepare(thread, &trial, props);
             self.barrier.cross(thread)?;
             self.play(thread, &trial.setting, props, &mut recorder)?;
             // Also a barrier. Clocks that have come apart are caught before they are relied on.
@@ -126,7 +125,7 @@ impl Team {
     }
 
     /// Makes this thread's share of the objects, and all of its own scripts.
-    fn prepare(&self, thread: usize, trial: &Trial, props: &mut Props, pressure: &mut Pressure) {
+    fn prepare(&self, thread: usize, trial: &Trial, props: &mut Props) {
         let (job, rounds) = (&self.run.job, trial.setting.rounds());
         props.hosted.clear();
         props.hosted.extend(self.share(thread, rounds).map(|_| (job.subject.cast)(&job.roles)));
@@ -136,11 +135,10 @@ impl Team {
         }
         let planner = Planner::new(&trial.setting, thread, job.calls(thread));
         let mut dice = Dice::new(trial.seed.wrapping_add(thread as u64));
-        props.scripts.resize_with(rounds.max(props.scripts.len()), Script::default);
-        props.scripts[..rounds].iter_mut().for_each(|script| planner.plan(&mut dice, script));
-        let holding_stores =
-            props.scripts[..rounds].iter().map(|script| script.holding_stores).sum();
-        pressure.prepare(trial.setting.hold, holding_stores);
+        let mut scripts = self.seats[thread].scripts.write().unwrap_or_else(PoisonError::into_inner);
+        let kept = scripts.len().max(rounds);
+        scripts.resize_with(kept, Vec::new);
+        scripts[..rounds].iter_mut().for_each(|script| planner.plan(&mut dice, script));
     }
 
     fn play(
@@ -153,24 +151,19 @@ impl Team {
         let seat = &self.seats[thread];
         props.actors.append(&mut lock(&seat.inbox));
         props.actors.sort_unstable_by_key(|&(round, _)| round);
-        let mut logs = seat.logs.write().unwrap_or_else(PoisonError::into_inner);
-        let kept = logs.len().max(props.actors.len());
-        logs.resize_with(kept, Vec::new);
+        let mut scripts = seat.scripts.write().unwrap_or_else(PoisonError::into_inner);
         for (round, actor) in &mut props.actors {
-            let (steps, log) = (&props.scripts[*round].steps, &mut logs[*round]);
-            log.clear();
-            log.reserve(steps.len());
             self.barrier.cross(thread)?;
-            recorder.play(steps, &mut **actor, log);
+            recorder.play(&mut scripts[*round], &mut **actor);
         }
         if let Some((emptier, call)) = self.run.job.emptier() {
             self.barrier.cross(thread)?;
             let limit = 2 * setting.length * self.seats.len();
             for (round, actor) in props.actors.iter_mut().filter(|_| thread == emptier) {
-                recorder.empty(call, limit, &mut **actor, &mut logs[*round]);
+                recorder.empty(call, limit, &mut **actor, &mut scripts[*round]);
             }
         }
-        let timed = logs[..props.actors.len()].iter().flat_map(|log| latencies(log));
+        let timed = scripts[..props.actors.len()].iter().flat_map(|script| latencies(script));
         lock(&seat.latencies).record(timed, self.run.clock.overhead);
         Ok(())
     }
@@ -178,18 +171,18 @@ impl Team {
     fn check(&self, thread: usize, rounds: usize) {
         let Run { job, clock, tally, finish, .. } = &*self.run;
         let uncertainty = self.skew.uncertainty(clock);
-        let logs: Vec<_> = self
+        let scripts: Vec<_> = self
             .seats
             .iter()
-            .map(|seat| seat.logs.read().unwrap_or_else(PoisonError::into_inner))
+            .map(|seat| seat.scripts.read().unwrap_or_else(PoisonError::into_inner))
             .collect();
         let mut history = History::new(job.header(), Vec::new());
         let mut found = Tally::default();
         found.note_clock(uncertainty);
         for round in self.share(thread, rounds) {
             history.operations.clear();
-            for (thread, logs) in logs.iter().enumerate() {
-                transcribe(thread, job.calls(thread), &logs[round], &mut history.operations);
+            for (thread, scripts) in scripts.iter().enumerate() {
+                transcribe(thread, job.calls(thread), &scripts[round], &mut history.operations);
             }
             widen(&mut history.operations, uncertainty.ok());
             found.count(&history, job.checker.check(&history));

@@ -1,7 +1,8 @@
-//! Turns the threads' logs into a history whose every interval contains the true one.
+//! Turns the threads' played scripts into a history whose every interval contains the true one.
 
-use super::recorder::Entry;
+use super::script::Step;
 use crate::history::Operation;
+use crate::memory::Footprint;
 use crate::subject::Call;
 
 /// Appends one thread's operations.
@@ -11,16 +12,16 @@ use crate::subject::Call;
 pub(super) fn transcribe(
     thread: usize,
     calls: &[Call],
-    log: &[Entry],
+    script: &[Step],
     operations: &mut Vec<Operation>,
 ) {
     const BUFFERED: u64 = u64::MAX;
     let mut latest_stamp = 0;
     // The operations before each of these have returned, been drained, and been seen to be drained.
     let [mut returned, mut drained, mut visible] = [operations.len(); 3];
-    for entry in log {
-        match *entry {
-            Entry::Stamp(stamp) => {
+    for step in script {
+        match *step {
+            Step::Stamp(stamp) => {
                 // A clock that is out of order is not trusted, but the history stays well formed.
                 latest_stamp = stamp.max(latest_stamp);
                 for operation in &mut operations[returned..] {
@@ -34,10 +35,10 @@ pub(super) fn transcribe(
                 }
                 (returned, visible) = (operations.len(), drained);
             }
-            Entry::Drained => drained = operations.len(),
-            Entry::Delayed => {}
-            Entry::Answered { call, number, footprint, ref result } => {
-                if footprint.drained {
+            Step::Drain => drained = operations.len(),
+            Step::Hold { .. } | Step::Pause { .. } | Step::SkipIfRefused | Step::Skipped => {}
+            Step::Perform { call, number, footprint, ref result } => {
+                if footprint.has(Footprint::DRAINED) {
                     drained = operations.len();
                 }
                 let Call { method, argument } = calls[usize::from(call)];
@@ -46,7 +47,7 @@ pub(super) fn transcribe(
                 operation.answer(
                     result.clone(),
                     0,
-                    if footprint.left_stores { BUFFERED } else { 0 },
+                    if footprint.has(Footprint::LEFT_STORES) { BUFFERED } else { 0 },
                 );
                 operations.push(operation);
             }
@@ -70,9 +71,9 @@ pub(super) fn widen(operations: &mut [Operation], uncertainty: Option<u64>) {
 }
 
 /// The call and the ticks of each operation that had two stamps to itself.
-pub(super) fn latencies(log: &[Entry]) -> impl Iterator<Item = (u16, u64)> {
-    log.windows(3).filter_map(|entries| match *entries {
-        [Entry::Stamp(before), Entry::Answered { call, .. }, Entry::Stamp(after)] => {
+pub(super) fn latencies(script: &[Step]) -> impl Iterator<Item = (u16, u64)> {
+    script.windows(4).filter_map(|steps| match *steps {
+        [Step::Stamp(before), Step::Perform { call, .. }, Step::Stamp(after), ..] | [Step::Stamp(before), Step::Perform { call, .. }, Step::SkipIfRefused, Step::Stamp(after)] => {
             Some((call, after.checked_sub(before)?))
         }
         _ => None,
@@ -81,26 +82,26 @@ pub(super) fn latencies(log: &[Entry]) -> impl Iterator<Item = (u16, u64)> {
 
 #[cfg(test)]
 mod tests {
-    use super::Entry::{Delayed, Drained, Stamp};
+    use super::Step::{Drain, Pause, Stamp};
     use super::*;
     use crate::history::{Method, Value};
-    use crate::memory::Footprint;
 
-    fn answered(drained: bool, left_stores: bool) -> Entry {
-        Entry::Answered {
+    fn answered(drained: bool, left_stores: bool) -> Step {
+        let flag = |set, flag| if set { flag } else { Footprint::default() };
+        Step::Perform {
             call: 0,
             number: 0,
-            footprint: Footprint { drained, left_stores },
+            footprint: flag(drained, Footprint::DRAINED).and(flag(left_stores, Footprint::LEFT_STORES)),
             result: Value::NULL,
         }
     }
 
-    fn times(log: &[Entry], uncertainty: Option<u64>) -> Vec<[u64; 3]> {
+    fn times(script: &[Step], uncertainty: Option<u64>) -> Vec<[u64; 3]> {
         let mut operations = Vec::new();
         transcribe(
             0,
             &[Call { method: Method::Read, argument: |_| Value::NULL }],
-            log,
+            script,
             &mut operations,
         );
         widen(&mut operations, uncertainty);
@@ -112,17 +113,17 @@ mod tests {
         let (load, store) = (|| answered(false, false), || answered(false, true));
         let (fence, fence_then_store) = (|| answered(true, false), || answered(true, true));
         #[rustfmt::skip]
-        let log = [
+        let script = [
             Stamp(0), store(), Stamp(1), load(), Stamp(2), fence(), store(), Stamp(3),
-            fence_then_store(), Stamp(4), Delayed, Stamp(5), Drained, Stamp(6),
+            fence_then_store(), Stamp(4), Pause { cycles: 9 }, Stamp(5), Drain, Stamp(6),
         ];
-        assert_eq!(times(&log, Some(0)), [[0, 1, 3], [1, 2, 2], [2, 3, 3], [2, 3, 4], [3, 4, 6]]);
-        assert_eq!(latencies(&log).count(), 3);
+        assert_eq!(times(&script, Some(0)), [[0, 1, 3], [1, 2, 2], [2, 3, 3], [2, 3, 4], [3, 4, 6]]);
+        assert_eq!(latencies(&script).count(), 3);
     }
 
     #[test]
     fn intervals_grow_by_the_uncertainty_and_an_untrusted_clock_orders_nothing() {
-        let log = [
+        let script = [
             Stamp(100),
             answered(false, false),
             Stamp(110),
@@ -130,7 +131,7 @@ mod tests {
             answered(false, false),
             Stamp(510),
         ];
-        assert_eq!(times(&log, Some(7)), [[0, 17, 17], [400, 417, 417]]);
-        assert_eq!(times(&log, None), [[0, 1, 1]; 2]);
+        assert_eq!(times(&script, Some(7)), [[0, 17, 17], [400, 417, 417]]);
+        assert_eq!(times(&script, None), [[0, 1, 1]; 2]);
     }
 }
