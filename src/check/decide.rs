@@ -1,6 +1,8 @@
 //! The order in which ways of deciding a history are tried: cheapest first.
 
 use super::budget::Budget;
+use super::foresight::Foresight;
+use super::inference::{MOST_EVENTS, infer};
 use super::keyed::Keyed;
 use super::monitor::Monitor;
 use super::order::{Event, Order, ThreadPairs};
@@ -76,7 +78,10 @@ fn decide_object<'o, 'h, S: Specification + Monitor>(
     let mut glance = budget.share(STEPS_AN_EVENT_AT_A_GLANCE * order.events.len() as u64);
     let at_a_glance = match condition {
         Condition::Linearizability => search_exactly(spec, order, &mut glance),
-        _ => search_stricter(spec, order, &order.as_tso_would(), &mut glance),
+        _ => match search(spec, &order.as_tso_would(), &mut glance) {
+            Searched::Found(events) => Decision::Legal(events).for_twins_in(order),
+            _ => Decision::Unknown,
+        },
     };
     if let Decision::Legal(_) = at_a_glance {
         return at_a_glance;
@@ -102,25 +107,26 @@ fn search_thoroughly<'o, 'h, S: Specification>(
     let in_program_order =
         (order.thread_pairs == ThreadPairs::None).then(|| order.with_program_order());
     for stricter in as_tso_would.into_iter().chain(in_program_order) {
-        let decision = search_stricter(spec, order, &stricter, &mut budget.share(u64::MAX));
+        let decision = search_with_inference(spec, &stricter, &mut budget.share(u64::MAX));
         if let Decision::Legal(_) = decision {
-            return decision;
+            return decision.for_twins_in(order);
         }
     }
-    search_exactly(spec, order, budget)
+    search_with_inference(spec, order, budget)
 }
 
-/// `stricter` has the same events as `order`, and more pairs.
-fn search_stricter<'o, 'h, S: Specification>(
+fn search_with_inference<'o, 'h, S: Specification>(
     spec: &S,
     order: &'o Order<'h>,
-    stricter: &Order<'h>,
     budget: &mut Budget,
 ) -> Decision<'o, 'h> {
-    let Searched::Found(events) = search(spec, stricter, budget) else {
-        return Decision::Unknown;
-    };
-    Decision::Legal(events.into_iter().map(|event| order.twin_of(event)).collect())
+    if spec.distinct_items(&spec.initial()).is_none() || order.events.len() > MOST_EVENTS {
+        return search_exactly(spec, order, budget);
+    }
+    match infer(order) {
+        Ok(inferred) => search_exactly(spec, &inferred, budget).for_twins_in(order),
+        Err(violation) => Decision::Refuted(violation),
+    }
 }
 
 fn search_exactly<'o, 'h, S: Specification>(
@@ -130,17 +136,27 @@ fn search_exactly<'o, 'h, S: Specification>(
 ) -> Decision<'o, 'h> {
     match search(spec, order, budget) {
         Searched::Found(events) => Decision::Legal(events),
-        Searched::Exhausted(dead_end) => Decision::Refuted(explain(spec, &dead_end)),
+        Searched::Exhausted(dead_end) => Decision::Refuted(explain(spec, order, &dead_end)),
         Searched::OutOfBudget => Decision::Unknown,
     }
 }
 
-fn explain<S: Specification>(spec: &S, DeadEnd { prefix, blocked }: &DeadEnd) -> Violation {
+fn explain<S: Specification>(
+    spec: &S,
+    order: &Order,
+    DeadEnd { prefix, blocked }: &DeadEnd,
+) -> Violation {
     const BLOCKED_SHOWN: usize = 4;
     let mut state = spec.initial();
     prefix.iter().for_each(|event| spec.apply(&mut state, event.op));
-    // Only an operation that answered can precede another, so one is always ready.
+    // The pairs have no cycle, so some operation is always ready.
     let urgent = blocked[0];
+    if let Some(items) = spec.distinct_items(&state).filter(|_| spec.allows(&state, urgent.op)) {
+        let foresight = Foresight::new(order);
+        if let Some(obstacle) = foresight.obstacle(items, urgent) {
+            return foresight.explain(obstacle, urgent);
+        }
+    }
     let (anomaly, objection) = spec.objection(&state, urgent.op);
     let changed_it =
         |event: &&&Event| event.op.key == urgent.op.key && !spec.only_observes(event.op);
@@ -151,6 +167,19 @@ fn explain<S: Specification>(spec: &S, DeadEnd { prefix, blocked }: &DeadEnd) ->
     );
     let culprits = blocked.iter().take(BLOCKED_SHOWN).chain(last_change).copied();
     Violation::among(culprits, anomaly, reason)
+}
+
+impl Decision<'_, '_> {
+    /// The same decision, about another order of the same operations.
+    fn for_twins_in<'o, 'h>(self, order: &'o Order<'h>) -> Decision<'o, 'h> {
+        match self {
+            Self::Legal(events) => {
+                Decision::Legal(events.into_iter().map(|event| order.twin_of(event)).collect())
+            }
+            Self::Refuted(violation) => Decision::Refuted(violation),
+            Self::Unknown => Decision::Unknown,
+        }
+    }
 }
 
 impl From<Decision<'_, '_>> for Evidence {

@@ -100,12 +100,14 @@ impl<'o, 'h> Lanes<'o, 'h> {
             let event = slot.event.filter(|event| event.start <= horizon)?;
             let may_touch =
                 self.order.thread_pairs == ThreadPairs::Touching && event.start == horizon;
-            (!may_touch || !self.is_preceded(event)).then_some((lane, event))
+            let needs_a_look = may_touch || self.order.inferred.is_some();
+            (!needs_a_look || !self.is_preceded(event)).then_some((lane, event))
         })
     }
 
     /// Only the heads need looking at: whatever stands behind a head starts after that head ends,
-    /// which is too late to touch an event that starts at the horizon.
+    /// which is too late to touch an event that starts at the horizon, and inferred pairs are
+    /// transitive.
     fn is_preceded(&self, event: &Event) -> bool {
         (0..self.width())
             .filter_map(|lane| self.head(lane).0)

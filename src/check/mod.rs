@@ -2,10 +2,13 @@
 
 mod budget;
 mod decide;
+mod foresight;
+mod inference;
 mod keyed;
 mod lanes;
 mod monitor;
 mod order;
+mod relation;
 mod search;
 #[cfg(test)]
 mod tests;

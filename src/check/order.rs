@@ -5,6 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::relation::Relation;
 use crate::history::{Condition, Operation};
 
 /// An operation, and the interval in which it has to take effect.
@@ -13,6 +14,8 @@ pub(super) struct Event<'h> {
     pub op: &'h Operation,
     /// Its place in the history, which within a thread is program order.
     pub index: u32,
+    /// Its place among the inferred pairs, if there are any.
+    rank: u32,
     /// Never decreases within a thread.
     pub start: u64,
     pub end: u64,
@@ -32,6 +35,8 @@ pub(super) struct Order<'h> {
     /// In the history's order.
     pub events: Vec<Event<'h>>,
     pub thread_pairs: ThreadPairs,
+    /// All the pairs, where more are known than the condition gives.
+    pub inferred: Option<Relation>,
 }
 
 impl<'h> Order<'h> {
@@ -39,9 +44,9 @@ impl<'h> Order<'h> {
         let order = |thread_pairs, interval: &dyn Fn(&Operation) -> (u64, u64)| {
             let event = |(op, index)| {
                 let (start, end) = interval(op);
-                Event { op, index, start, end }
+                Event { op, index, rank: 0, start, end }
             };
-            Self { events: operations.iter().zip(0..).map(event).collect(), thread_pairs }
+            Self::of(operations.iter().zip(0..).map(event).collect(), thread_pairs)
         };
         match condition {
             Condition::Linearizability => order(ThreadPairs::All, &|op| (op.call, op.ret)),
@@ -55,6 +60,10 @@ impl<'h> Order<'h> {
                 order
             }
         }
+    }
+
+    fn of(events: Vec<Event<'h>>, thread_pairs: ThreadPairs) -> Self {
+        Self { events, thread_pairs, inferred: None }
     }
 
     /// Gives each operation the number of the busy period that it falls in, as both its ends.
@@ -71,7 +80,13 @@ impl<'h> Order<'h> {
 
     /// The same intervals, with program order kept throughout.
     pub fn with_program_order(&self) -> Self {
-        Self { events: self.events.clone(), thread_pairs: ThreadPairs::All }
+        Self::of(self.events.clone(), ThreadPairs::All)
+    }
+
+    /// The same events, with `pairs` by their places in this order.
+    pub fn with_pairs(&self, pairs: Relation) -> Self {
+        let events = self.events.iter().zip(0..).map(|(event, rank)| Event { rank, ..*event });
+        Self { inferred: Some(pairs), ..Self::of(events.collect(), self.thread_pairs) }
     }
 
     /// What a TSO machine does with correct code: program order, with each operation taking
@@ -79,7 +94,7 @@ impl<'h> Order<'h> {
     pub fn as_tso_would(&self) -> Self {
         let timed =
             |event: &Event<'h>| Event { start: event.op.call, end: event.op.visible, ..*event };
-        Self { events: self.events.iter().map(timed).collect(), thread_pairs: ThreadPairs::All }
+        Self::of(self.events.iter().map(timed).collect(), ThreadPairs::All)
     }
 
     /// This order's event for the operation that `event` stands for in another.
@@ -93,6 +108,9 @@ impl<'h> Order<'h> {
     /// Whether `a` has to come before `b`, directly.
     #[inline]
     pub fn precedes(&self, a: &Event, b: &Event) -> bool {
+        if let Some(pairs) = &self.inferred {
+            return pairs.has(a.rank as usize, b.rank as usize);
+        }
         let earlier_in_thread = || a.op.thread == b.op.thread && a.index < b.index;
         a.end < b.start
             || match self.thread_pairs {
@@ -123,7 +141,7 @@ impl<'h> Order<'h> {
         let mut parts = Vec::new();
         for event in &self.events {
             let number = *numbers.entry(part(event.op)).or_insert_with(|| {
-                parts.push(Self { events: Vec::new(), thread_pairs: self.thread_pairs });
+                parts.push(Self::of(Vec::new(), self.thread_pairs));
                 parts.len() - 1
             });
             parts[number].events.push(*event);

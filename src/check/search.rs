@@ -8,6 +8,7 @@ use std::ops::Range;
 use rustc_hash::FxHashSet;
 
 use super::budget::Budget;
+use super::foresight::Foresight;
 use super::lanes::{Lanes, Positions};
 use super::order::{Event, Order};
 use crate::spec::Specification;
@@ -37,6 +38,9 @@ struct Choice<State> {
 struct Search<'o, 'h, 's, S: Specification> {
     spec: &'s S,
     lanes: Lanes<'o, 'h>,
+    order: &'o Order<'h>,
+    /// Worth making only once the search has had to go back.
+    foresight: Option<Foresight<'o, 'h>>,
     state: S::State,
     trail: Vec<(usize, &'o Event<'h>)>,
     /// How many operations that answered are not on the trail. The others are optional.
@@ -60,6 +64,8 @@ pub(super) fn search<'o, 'h, S: Specification>(
     Search {
         spec,
         lanes: Lanes::new(order, |event| event.op.answered || !spec.only_observes(event.op)),
+        order,
+        foresight: None,
         state: spec.initial(),
         trail: Vec::with_capacity(order.events.len()),
         unplaced: order.events.iter().filter(|event| event.op.answered).count(),
@@ -80,9 +86,17 @@ impl<'o, 'h, S: Specification> Search<'o, 'h, '_, S> {
             if !budget.spend(self.lanes.width()) || self.bytes > budget.bytes {
                 return Searched::OutOfBudget;
             }
-            match self.choose().or_else(|| self.backtrack()) {
+            let can_foresee =
+                self.foresight.is_none() && self.spec.distinct_items(&self.state).is_some();
+            match self.choose() {
                 Some(lane) => self.place(lane),
-                None => return Searched::Exhausted(self.furthest),
+                None if can_foresee && !self.choices.is_empty() => {
+                    self.start_again_with_foresight()
+                }
+                None => match self.backtrack() {
+                    Some(lane) => self.place(lane),
+                    None => return Searched::Exhausted(self.furthest),
+                },
             }
         }
         Searched::Found(self.trail.into_iter().map(|(_, event)| event).collect())
@@ -92,8 +106,8 @@ impl<'o, 'h, S: Specification> Search<'o, 'h, '_, S> {
     #[inline]
     fn choose(&mut self) -> Option<usize> {
         let first = self.options.len();
-        for (lane, Event { op, .. }) in self.lanes.ready() {
-            if self.spec.allows(&self.state, op) {
+        for (lane, event @ Event { op, .. }) in self.lanes.ready() {
+            if self.spec.allows(&self.state, op) && !self.is_doomed(event) {
                 if op.answered && self.spec.never_needs_to_wait(op) {
                     self.options.truncate(first);
                     return Some(lane);
@@ -108,6 +122,31 @@ impl<'o, 'h, S: Specification> Search<'o, 'h, '_, S> {
             }
             1 => self.options.pop(),
             _ => self.branch(first),
+        }
+    }
+
+    #[inline]
+    fn is_doomed(&self, event: &Event) -> bool {
+        let foreseen = self.foresight.as_ref().zip(self.spec.distinct_items(&self.state));
+        foreseen.is_some_and(|(foresight, items)| foresight.obstacle(items, event).is_some())
+    }
+
+    /// The choices so far were made blind, so they are all made again.
+    fn start_again_with_foresight(&mut self) {
+        self.foresight = Some(Foresight::new(self.order));
+        self.retreat_to(0);
+        self.state = self.spec.initial();
+        self.choices.clear();
+        self.options.clear();
+        self.visited.clear();
+        (self.bytes, self.fewest_unplaced) = (0, usize::MAX);
+    }
+
+    fn retreat_to(&mut self, depth: usize) {
+        self.shared_depth = self.shared_depth.min(depth);
+        for (lane, event) in self.trail.drain(depth..) {
+            self.lanes.retreat(lane);
+            self.unplaced += usize::from(event.op.answered);
         }
     }
 
@@ -148,11 +187,8 @@ impl<'o, 'h, S: Specification> Search<'o, 'h, '_, S> {
             };
             self.options.truncate(choice.untried.end);
             self.state.clone_from(&choice.state);
-            self.shared_depth = self.shared_depth.min(choice.depth);
-            for (lane, event) in self.trail.drain(choice.depth..) {
-                self.lanes.retreat(lane);
-                self.unplaced += usize::from(event.op.answered);
-            }
+            let depth = choice.depth;
+            self.retreat_to(depth);
             return Some(self.options[option]);
         }
     }
@@ -167,8 +203,7 @@ impl<'o, 'h, S: Specification> Search<'o, 'h, '_, S> {
         prefix.extend(self.trail[self.shared_depth..].iter().map(|&(_, event)| event));
         self.shared_depth = self.trail.len();
         blocked.clear();
-        blocked
-            .extend(self.lanes.ready().map(|(_, event)| event).filter(|event| event.op.answered));
+        blocked.extend(self.lanes.ready().map(|(_, event)| event));
         blocked.sort_by_key(|event| (event.end, event.op.ret));
     }
 }

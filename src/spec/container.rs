@@ -84,6 +84,10 @@ impl Specification for Container {
         (anomaly, format!("the next value out is {next}"))
     }
 
+    fn distinct_items<'s>(&self, items: &'s Self::State) -> Option<&'s VecDeque<Value>> {
+        self.values_are_distinct.then_some(items)
+    }
+
     fn heap_bytes(&self, items: &Self::State) -> usize {
         items.len() * size_of::<Value>()
     }

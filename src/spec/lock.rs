@@ -36,7 +36,8 @@ impl Specification for Lock {
 
     fn objection(&self, &held: &bool, operation: &Operation) -> (Anomaly, String) {
         let (anomaly, state) = match (held, operation.method) {
-            (true, _) => (Anomaly::TwoHolders, "held"),
+            // It may be held only to account for a refusal, so this does not show two holders.
+            (true, _) => (Anomaly::NoLegalOrder, "held"),
             (false, Method::Release) => (Anomaly::NoLegalOrder, "free"),
             (false, _) => (Anomaly::RefusedFreeLock, "free"),
         };

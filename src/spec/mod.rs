@@ -8,6 +8,7 @@ mod register;
 mod set;
 mod standard;
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::hash::Hash;
 
@@ -20,7 +21,7 @@ pub(crate) use set::Set;
 pub(crate) use standard::Kind;
 pub use standard::Spec;
 
-use crate::history::Operation;
+use crate::history::{Operation, Value};
 
 /// A first state, and a step that is deterministic once the operation's answer is known.
 ///
@@ -48,6 +49,11 @@ pub(crate) trait Specification {
 
     /// Why `state` does not allow `operation`: a name, and a clause that describes the state.
     fn objection(&self, state: &Self::State, operation: &Operation) -> (Anomaly, String);
+
+    /// What `state` holds, oldest first, if this is a container whose values are distinct.
+    fn distinct_items<'s>(&self, _state: &'s Self::State) -> Option<&'s VecDeque<Value>> {
+        None
+    }
 
     /// Roughly what a copy of `state` holds on the heap, for the search's memory budget.
     fn heap_bytes(&self, _state: &Self::State) -> usize {

@@ -39,7 +39,7 @@ impl Progress {
 
 /// The result of a [`Stress`](super::Stress) run. It prints as a summary for people.
 #[derive(Clone, Debug)]
-#[must_use]
+#[must_use = "a violation is in the report, and is not an error"]
 pub struct Report {
     pub(crate) name: String,
     pub(crate) spec: Spec,

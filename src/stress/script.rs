@@ -10,14 +10,24 @@ use crate::subject::Call;
 /// One line of a thread's script for one round. Playing it fills in the blanks.
 #[derive(Clone, Debug)]
 pub(super) enum Step {
-    Perform { call: u16, number: u32, footprint: Footprint, result: Value },
+    Perform {
+        call: u16,
+        number: u32,
+        footprint: Footprint,
+        result: Value,
+    },
     /// Leaves out the next operation, a release, if the last one was refused.
     SkipIfRefused,
     Skipped,
     Stamp(u64),
     Drain,
-    Hold { hold: Hold, stores: u16 },
-    Pause { cycles: u32 },
+    Hold {
+        hold: Hold,
+        stores: u16,
+    },
+    Pause {
+        cycles: u32,
+    },
 }
 
 impl Step {

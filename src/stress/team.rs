@@ -52,11 +52,13 @@ struct Trial {
     seed: u64,
 }
 
+/// One thread's actors for a trial, each with its round.
+type Actors = Vec<(usize, Box<dyn Actor<X86>>)>;
+
 /// What one thread shares with the others. The barrier keeps every lock here uncontended.
 #[derive(Default)]
 pub(super) struct Seat {
-    /// Its actors for this trial, each with its round.
-    inbox: Mutex<Vec<(usize, Box<dyn Actor<X86>>)>>,
+    inbox: Mutex<Actors>,
     scripts: RwLock<Vec<Vec<Step>>>,
     pub whereabouts: CachePadded<Whereabouts>,
     pub latencies: Mutex<Latencies>,
@@ -65,7 +67,7 @@ pub(super) struct Seat {
 /// What one thread holds during a trial. It outlives a panic, so that it is dropped after a drain.
 #[derive(Default)]
 pub(super) struct Props {
-    actors: Vec<(usize, Box<dyn Actor<X86>>)>,
+    actors: Actors,
     hosted: Vec<Cast<X86>>,
 }
 
@@ -135,7 +137,8 @@ impl Team {
         }
         let planner = Planner::new(&trial.setting, thread, job.calls(thread));
         let mut dice = Dice::new(trial.seed.wrapping_add(thread as u64));
-        let mut scripts = self.seats[thread].scripts.write().unwrap_or_else(PoisonError::into_inner);
+        let mut scripts =
+            self.seats[thread].scripts.write().unwrap_or_else(PoisonError::into_inner);
         let kept = scripts.len().max(rounds);
         scripts.resize_with(kept, Vec::new);
         scripts[..rounds].iter_mut().for_each(|script| planner.plan(&mut dice, script));

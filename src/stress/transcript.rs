@@ -73,9 +73,13 @@ pub(super) fn widen(operations: &mut [Operation], uncertainty: Option<u64>) {
 /// The call and the ticks of each operation that had two stamps to itself.
 pub(super) fn latencies(script: &[Step]) -> impl Iterator<Item = (u16, u64)> {
     script.windows(4).filter_map(|steps| match *steps {
-        [Step::Stamp(before), Step::Perform { call, .. }, Step::Stamp(after), ..] | [Step::Stamp(before), Step::Perform { call, .. }, Step::SkipIfRefused, Step::Stamp(after)] => {
-            Some((call, after.checked_sub(before)?))
-        }
+        [Step::Stamp(before), Step::Perform { call, .. }, Step::Stamp(after), ..]
+        | [
+            Step::Stamp(before),
+            Step::Perform { call, .. },
+            Step::SkipIfRefused,
+            Step::Stamp(after),
+        ] => Some((call, after.checked_sub(before)?)),
         _ => None,
     })
 }
@@ -91,7 +95,8 @@ mod tests {
         Step::Perform {
             call: 0,
             number: 0,
-            footprint: flag(drained, Footprint::DRAINED).and(flag(left_stores, Footprint::LEFT_STORES)),
+            footprint: flag(drained, Footprint::DRAINED)
+                .and(flag(left_stores, Footprint::LEFT_STORES)),
             result: Value::NULL,
         }
     }
@@ -117,7 +122,10 @@ mod tests {
             Stamp(0), store(), Stamp(1), load(), Stamp(2), fence(), store(), Stamp(3),
             fence_then_store(), Stamp(4), Pause { cycles: 9 }, Stamp(5), Drain, Stamp(6),
         ];
-        assert_eq!(times(&script, Some(0)), [[0, 1, 3], [1, 2, 2], [2, 3, 3], [2, 3, 4], [3, 4, 6]]);
+        assert_eq!(
+            times(&script, Some(0)),
+            [[0, 1, 3], [1, 2, 2], [2, 3, 3], [2, 3, 4], [3, 4, 6]]
+        );
         assert_eq!(latencies(&script).count(), 3);
     }
 

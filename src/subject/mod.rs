@@ -31,8 +31,11 @@ use crate::{Error, text};
 pub struct Subject<M = X86> {
     pub(crate) about: About,
     pub(crate) roles: Vec<RoleOutline>,
-    pub(crate) cast: Arc<dyn Fn(&[usize]) -> Cast<M> + Send + Sync>,
+    pub(crate) cast: Arc<Casting<M>>,
 }
+
+/// Makes an object, and actors for the given roles.
+type Casting<M> = dyn Fn(&[usize]) -> Cast<M> + Send + Sync;
 
 /// What a subject is called, and what it promises.
 #[derive(Clone)]

@@ -2,6 +2,7 @@
 
 mod container;
 mod counter;
+mod lock;
 mod register;
 
 pub(super) use container::values_are_distinct;
@@ -10,7 +11,7 @@ use super::decide::Decision;
 use super::order::{Event, Order};
 use super::verdict::Violation;
 use crate::history::Value;
-use crate::spec::{Anomaly, Kv, Lock, Set};
+use crate::spec::{Anomaly, Kv, Set};
 
 pub(super) trait Monitor {
     /// A refutation is final. A legal order need only keep the pairs of the intervals: the
@@ -20,7 +21,6 @@ pub(super) trait Monitor {
     }
 }
 
-impl Monitor for Lock {}
 impl Monitor for Set {}
 impl Monitor for Kv {}
 

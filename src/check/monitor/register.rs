@@ -272,6 +272,16 @@ impl<'o, 'h> Reigns<'o, 'h> {
         cycle.sort_by_key(|edge| {
             (edge.to.event.op.method == Method::Read, edge.to.event.op.call, edge.to.event.index)
         });
+        let write_of = |member: Member| {
+            self.members[self.members.partition_point(|other| other.reign < member.reign)]
+        };
+        // The plainest story is a read that goes against the order of two writes.
+        for &late in cycle.iter().filter(|edge| edge.to.event.op.method == Method::Read) {
+            let older = Edge { from: write_of(late.to), to: write_of(late.from) };
+            if self.order.precedes(older.from.event, older.to.event) {
+                return outdated(late, Some(older));
+            }
+        }
         match cycle[..] {
             [older, late] if late.to.event.op.method == Method::Read => outdated(late, Some(older)),
             _ => {

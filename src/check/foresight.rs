@@ -1,0 +1,68 @@
+//! Lets the search see that adding a value now would put it where it cannot come out in turn.
+//!
+//! Without this, two adds placed the wrong way round fail only when their values are taken, and
+//! every choice in between is tried first.
+
+use std::collections::VecDeque;
+
+use rustc_hash::FxHashMap;
+
+use super::order::{Event, Order};
+use super::verdict::Violation;
+use crate::history::{Method, Value};
+use crate::spec::Anomaly;
+
+/// For a container whose values are distinct.
+pub(super) struct Foresight<'o, 'h> {
+    order: &'o Order<'h>,
+    takes: FxHashMap<&'h Value, &'o Event<'h>>,
+    /// If not, a value that no take answered may have been taken all the same.
+    every_take_answered: bool,
+}
+
+impl<'o, 'h> Foresight<'o, 'h> {
+    pub fn new(order: &'o Order<'h>) -> Self {
+        let takes = || order.events.iter().filter(|event| event.op.method.takes());
+        Self {
+            order,
+            takes: takes().map(|take| (&take.op.result, take)).collect(),
+            every_take_answered: takes().all(|take| take.op.answered),
+        }
+    }
+
+    /// One of `items` that `event` must not add its value after.
+    pub fn obstacle<'i>(&self, items: &'i VecDeque<Value>, event: &Event) -> Option<&'i Value> {
+        const ITEMS_LOOKED_AT: usize = 64;
+        if !event.op.method.adds() || event.op.refused() {
+            return None;
+        }
+        let pops = |take: &Event| take.op.method == Method::Pop;
+        let newer = self.takes.get(&event.op.arg);
+        items.iter().rev().take(ITEMS_LOOKED_AT).find(|item| match (self.takes.get(item), newer) {
+            (Some(older), Some(newer)) if !pops(newer) => self.order.precedes(newer, older),
+            (Some(older), Some(newer)) => pops(older) && self.order.precedes(older, newer),
+            (None, Some(newer)) => self.every_take_answered && !pops(newer),
+            (Some(older), None) => self.every_take_answered && pops(older),
+            (None, None) => false,
+        })
+    }
+
+    /// Why `obstacle` stands in the way of `add`.
+    pub fn explain(&self, obstacle: &Value, add: &'o Event<'h>) -> Violation {
+        let adds_obstacle = |event: &&Event| event.op.method.adds() && event.op.arg == *obstacle;
+        let mut takes = [obstacle, &add.op.arg].map(|value| self.takes.get(value).copied());
+        takes.sort_by_key(|take| take.map_or((u64::MAX, 0), |take| (take.start, take.index)));
+        let outcome = match takes {
+            [Some(first), Some(second)] => format!("{first} came before {second}"),
+            [Some(only), None] => format!("{only} left the other behind for good"),
+            _ => unreachable!("values that stay are in nobody's way"),
+        };
+        let reason = format!(
+            "no legal order gets past {add}. In the one that gets furthest, {obstacle} went in \
+             first, yet {outcome}"
+        );
+        let earlier = self.order.events.iter().find(adds_obstacle);
+        let culprits = takes.into_iter().flatten().chain(earlier).chain([add]);
+        Violation::among(culprits, Anomaly::OutOfOrder, reason)
+    }
+}

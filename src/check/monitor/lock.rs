@@ -1,0 +1,57 @@
+//! Counts a lock's holders, from the intervals alone.
+
+use super::{Decision, Event, Monitor, Order, Violation};
+use crate::history::Method;
+use crate::spec::{Anomaly, Lock};
+
+/// Some events, ready to be counted by when they can have taken effect.
+struct Timeline<'o, 'h> {
+    starts: Vec<u64>,
+    by_end: Vec<&'o Event<'h>>,
+}
+
+impl<'o, 'h> Timeline<'o, 'h> {
+    fn new(events: impl Iterator<Item = &'o Event<'h>>) -> Self {
+        let mut by_end: Vec<_> = events.collect();
+        by_end.sort_by_key(|event| event.end);
+        let mut starts: Vec<_> = by_end.iter().map(|event| event.start).collect();
+        starts.sort();
+        Self { starts, by_end }
+    }
+
+    fn surely_before(&self, event: &Event) -> &[&'o Event<'h>] {
+        &self.by_end[..self.by_end.partition_point(|other| other.end < event.start)]
+    }
+
+    fn possibly_before(&self, event: &Event) -> usize {
+        self.starts.partition_point(|&start| start <= event.end)
+    }
+}
+
+impl Monitor for Lock {
+    fn monitor<'o, 'h>(&self, order: &'o Order<'h>) -> Decision<'o, 'h> {
+        let is_release = |event: &&Event| event.op.method == Method::Release;
+        let attempts = || order.events.iter().filter(|event| !is_release(event));
+        let takes = Timeline::new(attempts().filter(|event| !event.op.refused()));
+        let releases = Timeline::new(order.events.iter().filter(is_release));
+        for attempt in attempts().filter(|attempt| attempt.op.answered) {
+            let (taken, released) = (takes.surely_before(attempt), releases.surely_before(attempt));
+            let (anomaly, other, reason) = if !attempt.op.refused() {
+                let Some(holder) = taken.get(releases.possibly_before(attempt)) else { continue };
+                let reason = format!("{attempt} came after {holder}, and before any release");
+                (Anomaly::TwoHolders, Some(holder), reason)
+            } else if !self.weak && takes.possibly_before(attempt) <= released.len() {
+                let reason = match released.last() {
+                    Some(release) => format!("{attempt} came after {release}, and nobody held it"),
+                    None => format!("{attempt} came before anybody took the lock"),
+                };
+                (Anomaly::RefusedFreeLock, released.last(), reason)
+            } else {
+                continue;
+            };
+            let culprits = other.copied().into_iter().chain([attempt]);
+            return Decision::Refuted(Violation::among(culprits, anomaly, reason));
+        }
+        Decision::Unknown
+    }
+}

@@ -1,0 +1,80 @@
+//! The binary, as a script sees it.
+
+mod check;
+#[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
+mod stress;
+
+use std::path::PathBuf;
+use std::process::{Command, Output};
+use std::sync::{Mutex, PoisonError};
+
+use tempfile::TempDir;
+
+/// Separate processes cannot take turns for the cores by themselves.
+static CORES: Mutex<()> = Mutex::new(());
+
+/// A folder to run commands in.
+struct Scratch(TempDir);
+
+struct Ran {
+    code: i32,
+    out: String,
+    err: String,
+}
+
+impl Scratch {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn with(self, name: &str, content: impl AsRef<[u8]>) -> Self {
+        std::fs::write(self.path(name), content).unwrap();
+        self
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_storebuf"));
+        command.args(arguments.split(' ')).current_dir(self.0.path());
+        command
+    }
+
+    fn run(&self, arguments: &str) -> Ran {
+        let _turn = CORES.lock().unwrap_or_else(PoisonError::into_inner);
+        self.command(arguments).output().unwrap().into()
+    }
+}
+
+fn run(arguments: &str) -> Ran {
+    Scratch::new().run(arguments)
+}
+
+impl From<Output> for Ran {
+    fn from(Output { status, stdout, stderr }: Output) -> Self {
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Self { code: status.code().unwrap(), out: text(stdout), err: text(stderr) }
+    }
+}
+
+impl Ran {
+    fn json(&self) -> Vec<serde_json::Value> {
+        self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    }
+
+    #[track_caller]
+    fn assert_says(&self, code: i32, words: &str) {
+        let Self { out, err, .. } = self;
+        assert!(if code == 2 { err } else { out }.contains(words), "no `{words}` in:\n{out}{err}");
+        assert_eq!(self.code, code, "{out}{err}");
+    }
+}
+
+#[test]
+fn list_names_the_sites_and_marks_the_defaults() {
+    run("list").assert_says(0, "write.slot write.index write.latest* read.reading*");
+    let listed = run("list --json").json();
+    assert!(listed.iter().any(|item| item["default_fences"][0] == "pop.bottom"));
+}

@@ -1,0 +1,45 @@
+use super::*;
+
+#[test]
+fn a_wrong_name_lists_the_valid_ones() {
+    run("stress five-slot").assert_says(2, "four-slot, three-slot");
+    run("stress four-slot --fences write").assert_says(2, "write.latest, read.reading");
+    run("stress four-slot --fences write.slot=full").assert_says(2, "mfence, locked, xchg");
+    run("stress four-slot --condition strict").assert_says(2, "lin, tso-lin, qc, sc");
+}
+
+#[test]
+fn a_run_that_cannot_be_made_is_refused() {
+    run("stress four-slot --cores 1023").assert_says(2, "core 1023 does not exist");
+    run("stress four-slot --cores 5000").assert_says(2, "cannot be pinned");
+    run("stress four-slot --threads 3").assert_says(2, "exactly 2 threads");
+    run("stress four-slot --spec queue").assert_says(2, "queue");
+    run("stress four-slot --record no/such/folder").assert_says(2, "no/such/folder");
+}
+
+#[test]
+fn a_recorded_round_gets_the_same_verdict_offline() {
+    let scratch = Scratch::new();
+    let ran = scratch.run("stress SEQLOCK --time 50ms --record ok.jsonl --json");
+    assert_eq!((ran.code, &ran.json()[0]["verdict"]), (0, &"ok".into()));
+    scratch.run("check ok.jsonl").assert_says(0, "ok (register, qc");
+
+    let wrong = "stress four-slot --init 7 --until-violation --time 2m --record bad.jsonl";
+    scratch.run(wrong).assert_says(1, "To try again: storebuf stress four-slot --fences");
+    scratch.run("check bad.jsonl").assert_says(1, "violation");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_interrupt_prints_what_has_been_found() {
+    let _turn = CORES.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut command = Scratch::new().command("stress four-slot --time 1h");
+    let child = command.current_dir("/").stdout(std::process::Stdio::piped()).spawn().unwrap();
+    // The main thread, the handler's and the workers.
+    while std::fs::read_dir(format!("/proc/{}/task", child.id())).unwrap().count() < 4 {
+        std::thread::yield_now();
+    }
+    let kill = format!("kill -INT {}", child.id());
+    assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    Ran::from(child.wait_with_output().unwrap()).assert_says(0, "operations checked");
+}

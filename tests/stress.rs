@@ -1,0 +1,171 @@
+//! The runner, through the public API.
+#![cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
+
+use std::collections::VecDeque;
+use std::ops::ControlFlow;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use storebuf::{
+    Anomaly, Condition, Fences, Memory, Method, Spec, Stores, Stress, Subject, Verdict, Word,
+    algorithms,
+};
+
+const BRIEFLY: Duration = Duration::from_millis(200);
+const GENEROUSLY: Duration = Duration::from_secs(120);
+
+fn stress(algorithm: &str) -> Stress {
+    Stress::new(&algorithms::find(algorithm).unwrap())
+}
+
+fn assert_passes(stress: Stress) -> Vec<String> {
+    let report = stress.time(BRIEFLY).run().unwrap();
+    assert_eq!(report.verdict(), Verdict::Ok, "{report}");
+    assert!(report.totals().operations > 0);
+    report.warnings().to_vec()
+}
+
+/// Runs until `anomaly` shows.
+fn assert_shows(anomaly: Anomaly, stress: Stress) {
+    if core_affinity::get_core_ids().unwrap().len() < 2 {
+        return eprintln!("skipped: one core cannot show `{anomaly}`");
+    }
+    let shown = (0..GENEROUSLY.as_millis() / BRIEFLY.as_millis()).any(|_| {
+        let report = stress.clone().time(BRIEFLY).run().unwrap();
+        let needs_time = matches!(anomaly, Anomaly::StaleRead | Anomaly::RefusedFreeLock);
+        if needs_time && !report.warnings().is_empty() {
+            eprintln!("skipped: {}", report.warnings()[0]);
+            return true;
+        }
+        report.findings().iter().any(|finding| finding.anomaly() == anomaly)
+    });
+    assert!(shown, "`{anomaly}` never showed");
+}
+
+#[test]
+fn no_correct_algorithm_raises_an_alarm() {
+    for subject in algorithms::all() {
+        assert_passes(Stress::new(&subject));
+    }
+}
+
+#[test]
+fn more_threads_than_cores_still_get_a_verdict_and_a_warning() {
+    let core = core_affinity::get_core_ids().unwrap()[0].id;
+    for subject in algorithms::all().into_iter().filter(Subject::scales) {
+        assert_passes(Stress::new(&subject).threads(6));
+        let warnings = assert_passes(Stress::new(&subject).cores([core].into_iter().collect()));
+        assert!(warnings[0].contains("no weak behaviour can show"));
+    }
+}
+
+#[test]
+fn unfenced_buffers_tear() {
+    assert_shows(Anomaly::TornRead, stress("four-slot").fences(Fences::none()));
+    assert_shows(Anomaly::TornRead, stress("three-slot").fences(Fences::none()));
+}
+
+#[test]
+fn an_unfenced_deque_hands_a_task_out_twice() {
+    assert_shows(Anomaly::TakenTwice, stress("chase-lev").fences(Fences::none()));
+}
+
+/// These need a store to stay buffered across two stamps, so anything in the recorder that acts
+/// as a fence hides them.
+#[test]
+fn a_store_stays_buffered_after_its_operation_returns() {
+    let lin = |algorithm| stress(algorithm).condition(Condition::Linearizability);
+    assert_shows(Anomaly::StaleRead, lin("seqlock"));
+    assert_shows(Anomaly::RefusedFreeLock, lin("spinlock"));
+}
+
+#[test]
+fn a_lock_that_only_refuses_is_never_said_to_have_two_holders() {
+    let report = stress("spinlock").condition(Condition::Linearizability).time(BRIEFLY).run();
+    assert!(report.unwrap().findings().iter().all(|it| it.anomaly() != Anomaly::TwoHolders));
+}
+
+#[test]
+fn non_temporal_stores_tear_a_seqlock_unless_they_are_fenced() {
+    let seqlock = || stress("seqlock").stores(Stores::NonTemporal);
+    assert_shows(Anomaly::TornRead, seqlock());
+    assert_passes(seqlock().fences("write.begin=sfence,write.data=sfence".parse().unwrap()));
+}
+
+#[test]
+fn missing_fences_give_wrong_answers_but_no_panic() {
+    for subject in algorithms::all() {
+        let broken = Stress::new(&subject).fences(Fences::none()).stores(Stores::NonTemporal);
+        let report = broken.time(BRIEFLY).run().unwrap();
+        assert!(report.findings().iter().all(|it| it.anomaly() != Anomaly::Panicked), "{report}");
+    }
+}
+
+fn first_finding(subject: &Subject) -> (Anomaly, String) {
+    let report = Stress::new(subject).time(GENEROUSLY).until_violation(true).run().unwrap();
+    let finding = &report.findings()[0];
+    (finding.anomaly(), finding.violation().reason().to_owned())
+}
+
+#[test]
+fn every_round_of_a_locked_queue_or_stack_is_decided() {
+    for (spec, add, take) in [
+        (Spec::queue(), Method::Enqueue, Method::Dequeue),
+        (Spec::stack(), Method::Push, Method::Pop),
+    ] {
+        let end = if take == Method::Pop { VecDeque::pop_back } else { VecDeque::pop_front };
+        let locked = Subject::shared("locked", spec, Mutex::<VecDeque<u64>>::default)
+            .threads(|role| {
+                role.op(add, |items, value| items.lock().unwrap().push_back(value))
+                    .op(take, move |items, ()| end(&mut items.lock().unwrap()))
+            })
+            .build();
+        for threads in [2, 4] {
+            assert_passes(Stress::new(&locked).threads(threads));
+        }
+    }
+}
+
+#[test]
+fn a_queue_that_drops_a_value_is_caught() {
+    let leaky = Subject::shared("leaky", Spec::queue(), Mutex::<VecDeque<u64>>::default)
+        .threads(|role| {
+            role.op(Method::Enqueue, |queue, value: u64| {
+                queue.lock().unwrap().extend((value != 3).then_some(value));
+            })
+            .op(Method::Dequeue, |queue, ()| queue.lock().unwrap().pop_front())
+        })
+        .build();
+    assert_eq!(first_finding(&leaky).0, Anomaly::Lost);
+}
+
+#[test]
+fn a_panic_is_a_finding() {
+    let fragile = Subject::shared("fragile", Spec::register(), || ())
+        .threads(|role| role.op(Method::Write, |_, value: u64| assert_ne!(value, 2, "too many")))
+        .build();
+    let (anomaly, reason) = first_finding(&fragile);
+    assert_eq!(anomaly, Anomaly::Panicked);
+    assert!(reason.contains("too many") && reason.contains("`write`"), "{reason}");
+}
+
+#[test]
+fn a_hang_is_a_finding() {
+    let waiting = Subject::shared("waiting", Spec::register(), Word::default)
+        .threads(|role| {
+            role.op_on_memory(Method::Read, |word, m: &mut storebuf::X86, ()| {
+                m.spin(|m| Some(m.load(word)).filter(|&value| value != 0))
+            })
+        })
+        .build();
+    let (anomaly, reason) = first_finding(&waiting);
+    assert_eq!(anomaly, Anomaly::Stuck);
+    assert!(reason.contains("thread 1 was in `read`"), "{reason}");
+}
+
+#[test]
+fn a_watcher_can_end_the_run() {
+    let endless = stress("four-slot").time(Duration::MAX);
+    let report = endless.run_watched(|_| ControlFlow::Break(())).unwrap();
+    assert_eq!(report.verdict(), Verdict::Ok);
+}
