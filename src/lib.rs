@@ -40,8 +40,12 @@ mod check;
 pub mod cli;
 mod error;
 mod history;
+#[cfg(feature = "cli")]
+mod litmus;
 mod machine;
 mod memory;
+#[cfg(feature = "cli")]
+mod model;
 mod spec;
 mod stress;
 mod subject;

@@ -14,7 +14,8 @@ impl Relation {
             (0..size).for_each(|b| row[b / 64] |= u64::from(direct(a, b)) << (b % 64));
         }
         for middle in 0..size {
-            relation.extend_rows(None, middle, &relation.row(middle).to_owned());
+            let from_middle = relation.row(middle).to_vec();
+            relation.extend_rows(None, middle, &from_middle);
         }
         relation
     }

@@ -7,6 +7,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::Outcome;
+use super::batch::{Printed, print_all};
 use super::console::Console;
 use super::options::{Given, Judging, duration};
 use crate::text::{clip, counted};
@@ -42,22 +43,16 @@ impl Check {
             .given(condition, Checker::condition)
             .given(spec, Checker::spec)
             .given(init, Checker::init);
-        let bar = console.bar("checking", self.files.len() as u64);
-        let mut worst = Outcome::Fine;
-        for file in &self.files {
-            bar.set_message(clip(&file.to_string_lossy(), 200));
-            let judged = Judged::new(&checker, file);
-            worst = worst.max(bar.suspend(|| {
-                match judged {
-                    Ok(judged) => console
-                        .result(|| judged.to_text(), || judged.to_json())
-                        .map(|()| judged.checked.verdict().into()),
-                    Err(error) => Ok(console.error(&error)),
-                }
-            })?);
-            bar.inc(1);
-        }
-        Ok(worst)
+        let json = console.wants_json();
+        print_all(console, "checking", self.files, |file| {
+            let judged = Judged::new(&checker, &file)?;
+            Ok(Printed::new(
+                json,
+                judged.checked.verdict().into(),
+                || judged.to_text(),
+                || judged.to_json(),
+            ))
+        })
     }
 }
 

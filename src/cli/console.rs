@@ -9,7 +9,6 @@ use std::path::Path;
 use std::sync::Once;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
@@ -28,18 +27,33 @@ impl Console {
         Self { json, warned: RefCell::default() }
     }
 
+    pub fn wants_json(&self) -> bool {
+        self.json
+    }
+
+    pub fn print(&self, text: impl Display) -> Result<(), Error> {
+        let mut out = stdout().lock();
+        match out.write_all(text.to_string().as_bytes()).and_then(|()| out.flush()) {
+            // The reader has seen enough, but the exit code still has to tell the truth.
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+                Err(Error::io(Path::new("standard output"), error))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Prints one result, in whichever form was asked for.
     pub fn result<T: Display>(
         &self,
         text: impl FnOnce() -> T,
         json: impl FnOnce() -> serde_json::Value,
     ) -> Result<(), Error> {
-        if self.json { print(format_args!("{}\n", json())) } else { print(text()) }
+        if self.json { self.print(format_args!("{}\n", json())) } else { self.print(text()) }
     }
 
     /// Prints what only people need.
     pub fn prose(&self, text: impl Display) -> Result<(), Error> {
-        if self.json { Ok(()) } else { print(text) }
+        if self.json { Ok(()) } else { self.print(text) }
     }
 
     /// Says each thing once.
@@ -72,10 +86,10 @@ impl Console {
         INTERRUPTED.load(Relaxed)
     }
 
-    /// A bar that fills over `time`. It shows only on a terminal, and goes when it is dropped.
-    pub fn timer(&self, name: &str, time: Duration) -> Timer {
+    /// A bar for one run. It shows only on a terminal, and goes when it is dropped.
+    pub fn meter(&self, name: &str) -> Meter {
         self.catch_interrupts();
-        Timer(self.bar(name, time.as_millis() as u64))
+        Meter(self.bar(name, Meter::FULL as u64))
     }
 
     pub fn bar(&self, name: &str, length: u64) -> ProgressBar {
@@ -87,24 +101,15 @@ impl Console {
     }
 }
 
-pub(super) struct Timer(ProgressBar);
+pub(super) struct Meter(ProgressBar);
 
-impl Timer {
+impl Meter {
+    const FULL: f64 = 1000.0;
+
     /// Breaks after Ctrl-C.
-    pub fn show(&self, elapsed: Duration, message: String) -> ControlFlow<()> {
-        self.0.set_position(elapsed.as_millis() as u64);
+    pub fn show(&self, fraction_done: f64, message: String) -> ControlFlow<()> {
+        self.0.set_position((fraction_done * Self::FULL) as u64);
         self.0.set_message(message);
         if INTERRUPTED.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    }
-}
-
-fn print(text: impl Display) -> Result<(), Error> {
-    let mut out = stdout().lock();
-    match out.write_all(text.to_string().as_bytes()).and_then(|()| out.flush()) {
-        // The reader has seen enough, but the exit code still has to tell the truth.
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Error::io(Path::new("standard output"), error))
-        }
-        _ => Ok(()),
     }
 }

@@ -6,10 +6,14 @@ use clap::Args;
 
 use super::Outcome;
 use super::console::Console;
-use super::options::Given;
+use super::options::{Fencing, Given};
+use super::outcomes::Table;
 use super::stress::{to_json, watch};
-use crate::text::counted;
-use crate::{Anomaly, Cores, Error, Fences, Report, Stress, Verdict, algorithms};
+use crate::litmus::{Budget, Class, Observed, Runner, Source};
+use crate::machine::Dice;
+use crate::model::Model;
+use crate::text::{counted, rounded};
+use crate::{Anomaly, Cores, Error, Fences, Report, Stores, Stress, Verdict, algorithms};
 
 /// Tour this machine's weak behaviours, in about ten seconds
 #[derive(Args)]
@@ -41,6 +45,32 @@ const EXHIBITS: [Exhibit; 2] = [
     },
 ];
 
+/// A litmus test whose weak outcome some fences stop.
+struct Pattern {
+    test: &'static str,
+    stores: Stores,
+    story: &'static str,
+    cure: &'static str,
+}
+
+const PATTERNS: [Pattern; 2] = [
+    Pattern {
+        test: "SB",
+        stores: Stores::Plain,
+        story: "Store buffering. Each of two threads sets its own flag, then reads the other's.\n\
+                In any interleaving one of them sees a flag. Here both can miss.",
+        cure: "P0:1,P1:1",
+    },
+    Pattern {
+        test: "MP",
+        stores: Stores::NonTemporal,
+        story: "Message passing, with non-temporal stores. One thread stores the data, then a flag.\n\
+                These stores can overtake each other, so a reader sees the flag and misses the data.",
+        cure: "P0:1=sfence",
+    },
+];
+
+const TIME_EACH_PATTERN: Duration = Duration::from_millis(750);
 const TIME_EACH: Duration = Duration::from_millis(1500);
 
 impl Demo {
@@ -50,6 +80,12 @@ impl Demo {
              Here is what that does on this machine.\n",
         )?;
         let mut worst = Outcome::Fine;
+        for pattern in PATTERNS.iter().take_while(|_| !console.is_interrupted()) {
+            console.prose(format_args!("\n{}\n\n", pattern.story))?;
+            for fences in [Fences::none(), pattern.cure.parse()?] {
+                worst = worst.max(self.litmus(console, pattern, fences)?.into());
+            }
+        }
         for exhibit in EXHIBITS.iter().take_while(|_| !console.is_interrupted()) {
             console.prose(format_args!("\n{}\n\n", exhibit.story))?;
             let broken = self.stress(console, exhibit, Fences::none())?;
@@ -66,6 +102,31 @@ impl Demo {
         Ok(worst)
     }
 
+    fn litmus(
+        &self,
+        console: &Console,
+        pattern: &Pattern,
+        fences: Fences,
+    ) -> Result<Verdict, Error> {
+        let source = &Source::find_all(&[pattern.test.into()]).remove(0)?;
+        let fencing = Fencing { fences, stores: pattern.stores };
+        let test = &fencing.load(source)?;
+        let runner = Runner {
+            budget: Budget::Time(TIME_EACH_PATTERN),
+            cores: self.cores.clone(),
+            model: Model::of(pattern.stores),
+            seed: Dice::fresh_seed(),
+        };
+        let observed = &super::litmus::watch(console, "", &runner, test)?;
+        let table = Table { source, test, fences: &fencing.fences, observed };
+        let text = || match table.verdict() {
+            Verdict::Ok => pattern.describe(&fencing.fences, observed),
+            _ => table.to_string(),
+        };
+        console.result(text, || table.to_json())?;
+        Ok(table.verdict())
+    }
+
     fn stress(
         &self,
         console: &Console,
@@ -79,6 +140,30 @@ impl Demo {
             stress.given(self.cores.clone(), Stress::cores),
             TIME_EACH,
         )
+    }
+}
+
+impl Pattern {
+    fn describe(&self, fences: &Fences, observed: &Observed) -> String {
+        let tries = counted(observed.iterations, "iteration");
+        let seen = match observed.count(|outcome| outcome.class == Class::Weak) {
+            0 => format!("never in {tries}"),
+            weak => {
+                let rate = rounded(weak as f64 / observed.elapsed.as_secs_f64());
+                format!("{} in {tries}, {rate} a second", counted(weak, "time"))
+            }
+        };
+        let stores = if self.stores == Stores::Plain {
+            String::new()
+        } else {
+            format!(" --stores {}", self.stores)
+        };
+        match *fences == Fences::none() {
+            true => {
+                format!("  Without fences: {seen}\n    storebuf litmus {}{stores}\n", self.test)
+            }
+            false => format!("  With --fences {fences}: {seen}\n"),
+        }
     }
 }
 

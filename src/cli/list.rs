@@ -5,10 +5,11 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use crate::text::join;
+use crate::litmus::Source;
+use crate::text::{self, join};
 use crate::{Error, Site, Subject, algorithms};
 
-/// List the built-in algorithms, with their fence sites
+/// List the built-in algorithms, with their fence sites, and the built-in litmus tests
 #[derive(Args)]
 pub(super) struct List {}
 
@@ -21,6 +22,15 @@ impl List {
         )?;
         for subject in &algorithms {
             console.result(|| describe(subject, width), || to_json(subject))?;
+        }
+        console.prose("\nLitmus tests, for `storebuf litmus` and `storebuf explore`.\n\n")?;
+        let tests =
+            Source::built_in().map(|source| source.load()).collect::<Result<Vec<_>, _>>()?;
+        let rows: Vec<_> =
+            tests.iter().map(|it| vec![it.name.clone(), it.summary.clone()]).collect();
+        for (test, line) in tests.iter().zip(text::table(2, "<<", &rows).split_inclusive('\n')) {
+            let fields = || json!({"test": test.name, "summary": test.summary, "threads": test.thread_count()});
+            console.result(|| line, fields)?;
         }
         Ok(Outcome::Fine)
     }

@@ -1,10 +1,14 @@
 //! The command line: arguments → checked options → engine → output and an exit code.
 
+mod batch;
 mod check;
 mod console;
 mod demo;
+mod explore;
 mod list;
+mod litmus;
 mod options;
+mod outcomes;
 mod stress;
 
 use std::process::ExitCode;
@@ -33,6 +37,8 @@ enum Command {
     List(list::List),
     Stress(stress::Stress),
     Check(check::Check),
+    Litmus(litmus::Litmus),
+    Explore(explore::Explore),
 }
 
 /// How a command ended. A later one outranks an earlier one.
@@ -63,6 +69,8 @@ pub fn main() -> ExitCode {
         Command::List(list) => list.run(console),
         Command::Stress(stress) => stress.run(console),
         Command::Check(check) => check.run(console),
+        Command::Litmus(litmus) => litmus.run(console),
+        Command::Explore(explore) => explore.run(console),
     };
     ExitCode::from(match outcome.unwrap_or_else(|error| console.error(&error)) {
         Outcome::Fine => 0,

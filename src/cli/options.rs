@@ -4,7 +4,27 @@ use std::time::Duration;
 
 use clap::Args;
 
-use crate::{Condition, Spec, Value};
+use crate::litmus::{Source, Test};
+use crate::{Condition, Error, Fences, Spec, Stores, Value};
+
+/// Which instructions a subject runs with.
+#[derive(Args)]
+pub(super) struct Fencing {
+    /// default, none, all, or SITE[=KIND],... with KIND mfence, locked, xchg, sfence or lfence
+    #[arg(long, default_value_t)]
+    pub fences: Fences,
+    /// plain, or non-temporal, whose stores can overtake each other
+    #[arg(long, default_value_t)]
+    pub stores: Stores,
+}
+
+impl Fencing {
+    pub fn load(&self, source: &Source) -> Result<Test, Error> {
+        let mut test = source.load()?.fenced(&self.fences)?;
+        test.stores = self.stores;
+        Ok(test)
+    }
+}
 
 /// What "correct" means.
 #[derive(Args)]

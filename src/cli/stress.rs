@@ -8,11 +8,9 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use super::options::{Given, Judging, duration, quoted};
+use super::options::{Fencing, Given, Judging, duration, quoted};
 use crate::text::counted;
-use crate::{
-    Cores, Error, Fences, Finding, Latency, Progress, Report, Stores, Verdict, algorithms,
-};
+use crate::{Cores, Error, Finding, Latency, Progress, Report, Stores, Verdict, algorithms};
 
 /// Run an algorithm on pinned cores, and check everything that it does
 #[derive(Args)]
@@ -23,12 +21,8 @@ pub(super) struct Stress {
     /// How long to run: 200ms, 5s, 2m
     #[arg(long, default_value = "5s", value_parser = duration)]
     time: Duration,
-    /// default, none, all, or SITE[=KIND],... with KIND mfence, locked, xchg, sfence or lfence
-    #[arg(long, default_value_t)]
-    fences: Fences,
-    /// plain, or non-temporal, whose stores can overtake each other
-    #[arg(long, default_value_t)]
-    stores: Stores,
+    #[command(flatten)]
+    fencing: Fencing,
     #[command(flatten)]
     judging: Judging,
     /// The cores to pin to: 0,2 or 0-3 [default: one of each physical core]
@@ -52,8 +46,8 @@ impl Stress {
     pub fn run(self, console: &Console) -> Result<Outcome, Error> {
         let subject = algorithms::find(&self.algorithm)?;
         let stress = crate::Stress::new(&subject)
-            .fences(self.fences.clone())
-            .stores(self.stores)
+            .fences(self.fencing.fences.clone())
+            .stores(self.fencing.stores)
             .until_violation(self.until_violation)
             .given(self.judging.condition, crate::Stress::condition)
             .given(self.judging.spec.clone(), crate::Stress::spec)
@@ -76,7 +70,10 @@ impl Stress {
         let Judging { condition, spec, init } = &self.judging;
         let flags = [
             ("fences", Some(report.fence_list().to_string())),
-            ("stores", (self.stores != Stores::Plain).then(|| self.stores.to_string())),
+            (
+                "stores",
+                (self.fencing.stores != Stores::Plain).then(|| self.fencing.stores.to_string()),
+            ),
             ("condition", condition.map(|condition| condition.to_string())),
             ("spec", spec.as_ref().map(ToString::to_string)),
             ("init", init.as_ref().map(|init| format!("{init:?}"))),
@@ -99,11 +96,11 @@ pub(super) fn watch(
     stress: crate::Stress,
     time: Duration,
 ) -> Result<Report, Error> {
-    let timer = console.timer(name, time);
+    let meter = console.meter(name);
     let report = stress.time(time).run_watched(
         |&Progress { elapsed, operations, violations, .. }| {
-            timer.show(
-                elapsed,
+            meter.show(
+                elapsed.div_duration_f64(time),
                 format!(
                     "{}, {}",
                     counted(operations, "operation"),
@@ -112,7 +109,7 @@ pub(super) fn watch(
             )
         },
     )?;
-    drop(timer);
+    drop(meter);
     report.warnings().iter().for_each(|warning| console.warn(warning));
     Ok(report)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::convert::Infallible;
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use core_affinity::CoreId;
@@ -54,6 +54,11 @@ impl Crew {
     }
 }
 
+/// A panic ends the run, and whatever was counted before it still stands.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 fn pin(id: usize) -> bool {
     let core = CoreId { id };
     // Only Linux reports a thread's own mask back.
@@ -70,7 +75,7 @@ struct Lease(Vec<usize>);
 
 impl Lease {
     fn wait_for(cores: &[usize]) -> Self {
-        let leased = LEASED.lock().unwrap_or_else(PoisonError::into_inner);
+        let leased = lock(&LEASED);
         let taken = |leased: &mut BTreeSet<usize>| cores.iter().any(|core| leased.contains(core));
         RETURNED.wait_while(leased, taken).unwrap_or_else(PoisonError::into_inner).extend(cores);
         Self(cores.to_vec())
@@ -79,7 +84,7 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        LEASED.lock().unwrap_or_else(PoisonError::into_inner).retain(|core| !self.0.contains(core));
+        lock(&LEASED).retain(|core| !self.0.contains(core));
         RETURNED.notify_all();
     }
 }

@@ -14,7 +14,7 @@ pub(crate) mod instruction;
 
 pub(crate) use barrier::{Barrier, Patience, Stopped};
 pub(crate) use clock::{Clock, SkewMeter};
-pub(crate) use crew::Crew;
+pub(crate) use crew::{Crew, lock};
 pub(crate) use dice::Dice;
 pub(crate) use pressure::{Hold, Lines, Pressure};
 pub use topology::Cores;

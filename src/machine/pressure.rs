@@ -22,6 +22,13 @@ pub(crate) enum Hold {
     Flushed,
 }
 
+impl Hold {
+    /// Roughly how long each store holds the buffer.
+    pub fn cycles(self) -> usize {
+        if self == Self::Flushed { 1000 } else { 100 }
+    }
+}
+
 /// Cache lines that mean nothing, for one team to fight over. Clones share them.
 #[derive(Clone, Default)]
 pub(crate) struct Lines(Arc<[CachePadded<AtomicU64>; 16]>);

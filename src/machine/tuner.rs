@@ -43,6 +43,8 @@ pub(crate) struct Tuner {
     /// Best first.
     favourites: Vec<Favourite>,
     on_trial: Knobs,
+    /// How many trials in a row the best setting gets, on average, while it stays the best.
+    streak: usize,
 }
 
 impl Tuner {
@@ -58,12 +60,23 @@ impl Tuner {
             knob_count: blank.read,
             favourites: Vec::new(),
             on_trial: blank,
+            streak: 1,
         }
+    }
+
+    /// Spends most of its trials on the best setting, for when they are short and plentiful.
+    #[cfg(feature = "cli")]
+    pub fn persistent(self) -> Self {
+        Self { streak: 8, ..self }
     }
 
     /// The setting to try next: mostly a favourite or its neighbour, sometimes anything at all.
     pub fn suggest(&mut self) -> Knobs {
         let dice = &mut self.dice;
+        let is_best = self.favourites.first().is_some_and(|best| best.knobs == self.on_trial);
+        if is_best && !dice.one_in(self.streak) {
+            return self.on_trial.clone();
+        }
         let any_position = |dice: &mut Dice| dice.below(1 << u16::BITS) as u16;
         let rank = if dice.one_in(4) { dice.below(self.favourites.len()) } else { 0 };
         self.on_trial = match self.favourites.get(rank).filter(|_| !dice.one_in(8)) {

@@ -123,6 +123,12 @@ impl Fences {
         Self(Choice::Only(fences.into_iter().map(|(site, kind)| (site.into(), kind)).collect()))
     }
 
+    /// Whether it is `all`, of any kind.
+    #[cfg(feature = "cli")]
+    pub(crate) fn is_everywhere(&self) -> bool {
+        matches!(self.0, Choice::All(_))
+    }
+
     /// The fence at each of `sites`, of which `defaults` are the subject's own.
     pub(crate) fn at(
         &self,

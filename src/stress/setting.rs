@@ -55,9 +55,8 @@ impl Setting {
         const CYCLES_A_TRIAL: usize = 1_000_000;
         const CYCLES_A_ROUND: usize = 4000;
         let cycles_an_operation = |manner: &Manner| {
-            let holding = (if manner.hold == Hold::Flushed { 1000 } else { 100 }
-                * manner.holding_stores)
-                .checked_div(manner.hold_rarity);
+            let holding =
+                (manner.hold.cycles() * manner.holding_stores).checked_div(manner.hold_rarity);
             250 + manner.pause / 2 / self.burst + holding.unwrap_or(0)
         };
         let slowest = self.threads.iter().map(cycles_an_operation).max().unwrap_or(0);

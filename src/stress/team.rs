@@ -5,7 +5,7 @@
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
 use std::time::Instant;
 
 use crossbeam::utils::CachePadded;
@@ -18,7 +18,7 @@ use super::tally::{Latencies, Tally};
 use super::transcript::{latencies, transcribe, widen};
 use crate::history::History;
 use crate::machine::{
-    Barrier, Clock, Dice, Knobs, Lines, Patience, Pressure, SkewMeter, Stopped, Tuner,
+    Barrier, Clock, Dice, Knobs, Lines, Patience, Pressure, SkewMeter, Stopped, Tuner, lock,
 };
 use crate::memory::X86;
 use crate::subject::{Actor, Cast};
@@ -69,11 +69,6 @@ pub(super) struct Seat {
 pub(super) struct Props {
     actors: Actors,
     hosted: Vec<Cast<X86>>,
-}
-
-/// A panic ends the run, and whatever was counted before it still stands.
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Team {

@@ -1,6 +1,9 @@
 //! The binary, as a script sees it.
 
 mod check;
+mod explore;
+#[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
+mod litmus;
 #[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
 mod stress;
 

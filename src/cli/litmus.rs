@@ -1,0 +1,122 @@
+//! `storebuf litmus`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, ValueEnum};
+
+use super::Outcome;
+use super::console::Console;
+use super::options::{Fencing, duration};
+use super::outcomes::Table;
+use crate::litmus::{Budget, Observed, Runner, Source, Test};
+use crate::machine::{Dice, Topology, require_x86};
+use crate::model::Model;
+use crate::text::counted;
+use crate::{Cores, Error};
+
+/// Run litmus tests on the hardware, and count their outcomes
+#[derive(Args)]
+#[command(after_help = "Example: storebuf litmus SB --fences P0:1")]
+pub(super) struct Litmus {
+    /// Built-in names, .litmus files, folders of them, or @lists
+    #[arg(required = true, value_name = "TEST")]
+    tests: Vec<PathBuf>,
+    /// How long to run each test: 200ms, 5s, 2m
+    #[arg(long, default_value = "500ms", value_parser = duration)]
+    time: Duration,
+    /// Run each test this many times, in place of --time
+    #[arg(long, conflicts_with = "time", value_parser = clap::value_parser!(u64).range(1..))]
+    iterations: Option<u64>,
+    #[command(flatten)]
+    fencing: Fencing,
+    /// What judges the outcomes: sc, tso or pso [default: tso, or pso for non-temporal stores]
+    #[arg(long)]
+    model: Option<Model>,
+    /// The cores to pin to: 0,2 or 0-3 [default: one of each physical core]
+    #[arg(long)]
+    cores: Option<Cores>,
+    /// Seeds the tuner
+    #[arg(long)]
+    seed: Option<u64>,
+    /// How to print the outcomes
+    #[arg(long, value_enum, default_value_t, conflicts_with = "json")]
+    format: Format,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum Format {
+    #[default]
+    Table,
+    /// litmus7's log, which mcompare7 reads
+    Litmus7,
+}
+
+impl Litmus {
+    pub fn run(self, console: &Console) -> Result<Outcome, Error> {
+        // These would fail for every test alike.
+        require_x86()?;
+        Topology::detect()?.select(self.cores.as_ref(), 1)?;
+        let runner = Runner {
+            budget: self.iterations.map_or(Budget::Time(self.time), Budget::Iterations),
+            cores: self.cores.clone(),
+            model: self.model.unwrap_or(Model::of(self.fencing.stores)),
+            seed: self.seed.unwrap_or_else(Dice::fresh_seed),
+        };
+        let sources = Source::find_all(&self.tests);
+        let (total, mut worst) = (sources.len(), Outcome::Fine);
+        for (source, number) in sources.into_iter().zip(1..) {
+            if console.is_interrupted() {
+                console.warn(&format!("interrupted after {} of {total} tests", number - 1));
+                return Ok(worst.max(Outcome::Undecided));
+            }
+            let place = if total == 1 { String::new() } else { format!("[{number}/{total}] ") };
+            let ran = source.and_then(|source| {
+                let ran = self
+                    .fencing
+                    .load(&source)
+                    .and_then(|test| Ok((watch(console, &place, &runner, &test)?, test)));
+                ran.map_err(|error| error.in_file(source.path())).map(|ran| (ran, source))
+            });
+            worst = worst.max(match ran {
+                Ok(((observed, test), source)) => {
+                    let table = Table {
+                        source: &source,
+                        test: &test,
+                        fences: &self.fencing.fences,
+                        observed: &observed,
+                    };
+                    let text = || match self.format {
+                        Format::Table => format!("{}{table}", if number == 1 { "" } else { "\n" }),
+                        Format::Litmus7 => table.to_litmus7_log(),
+                    };
+                    console.result(text, || table.to_json())?;
+                    table.verdict().into()
+                }
+                Err(error) => console.error(&error),
+            });
+        }
+        Ok(worst)
+    }
+}
+
+/// Runs `test` with a progress bar, and passes on its warnings.
+pub(super) fn watch(
+    console: &Console,
+    prefix: &str,
+    runner: &Runner,
+    test: &Test,
+) -> Result<Observed, Error> {
+    let name = format!("{prefix}{}", test.name);
+    let meter = console.meter(&name);
+    let observed = runner.run(test, |elapsed, instances| {
+        let done = match runner.budget {
+            Budget::Time(time) => elapsed.div_duration_f64(time),
+            Budget::Iterations(iterations) => instances as f64 / iterations as f64,
+        };
+        meter.show(done, counted(instances, "iteration"))
+    })?;
+    drop(meter);
+    observed.warnings.iter().for_each(|warning| console.warn(warning));
+    Ok(observed)
+}

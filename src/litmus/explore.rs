@@ -1,0 +1,146 @@
+//! The final states that a model allows a test, and a run that reaches one.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use super::condition::{Place, State};
+use super::register::{GENERAL, Size};
+use super::semantics::{Local, Phase};
+use super::test::{Pointer, Test, Type};
+use crate::Error;
+use crate::model::{Effect, Limits, Model, Space, Step, Store};
+use crate::text::join;
+
+pub(crate) struct Explored<'t> {
+    test: &'t Test,
+    space: Space<'t, Test>,
+    /// In order, each with the nearest state of the machine that shows it.
+    states: Vec<(State, usize)>,
+}
+
+/// One step of a run, in words.
+pub(crate) struct TraceLine {
+    pub thread: usize,
+    /// `None` when a store leaves the buffer.
+    pub line: Option<usize>,
+    pub event: String,
+    /// Every thread's, after the step.
+    pub buffers: Vec<String>,
+}
+
+impl Test {
+    /// It is an error if some run does what no test may.
+    pub fn explore(&self, model: Model, time: Duration) -> Result<Explored<'_>, Error> {
+        const STORES_IN_LOOPS: usize = 24;
+        let longest = self.threads.iter().map(|thread| thread.lines.len()).max().unwrap_or(0);
+        let limits = Limits {
+            longest_buffer: longest + STORES_IN_LOOPS,
+            bytes: 1 << 30,
+            deadline: Instant::now().checked_add(time),
+        };
+        let space = Space::explore(self, model, limits);
+        if let Some((thread, local)) = &space.fault {
+            let line = &self.threads[*thread].lines[local.line];
+            let cause = self.prepare(line, &local.registers).err().unwrap_or_default();
+            return Err(Error::input(line.number, format!("P{thread}'s `{}` {cause}", line.text)));
+        }
+        if space.finals().is_empty() && space.cut_short.is_none() {
+            return Err(Error::input(
+                None,
+                "the test never ends: in every run, a thread loops for ever",
+            ));
+        }
+        let mut states = BTreeMap::new();
+        for &last in space.finals() {
+            if let Some(state) = self.filtered(&self.observe(&space, last)) {
+                states.entry(self.sort_key(&state)).or_insert((state, last));
+            }
+        }
+        Ok(Explored { test: self, space, states: states.into_values().collect() })
+    }
+
+    fn observe(&self, space: &Space<Self>, last: usize) -> State {
+        let bits = |place| match place {
+            Place::Memory(at) => space.word(last, self.word_of(at)) >> at.shift(),
+            Place::Register { thread, register } if register.number < GENERAL => {
+                register.read(&space.local(last, thread).registers.general)
+            }
+            Place::Register { thread, register } => {
+                register.read(&self.threads[thread].first_registers)
+            }
+        };
+        self.condition.columns.iter().map(|it| bits(it.place) & it.ty.size.mask()).collect()
+    }
+
+    fn spell_bits(&self, at: Pointer, size: Size, word: u64) -> String {
+        let ty = Type { size, ..self.locations[at.location].element };
+        self.spell_number(ty.number(word >> at.shift()))
+    }
+
+    fn spell_store(&self, store: &Store) -> String {
+        let location = self.locations.partition_point(|it| it.first_word <= store.word) - 1;
+        let words_before = store.word - self.locations[location].first_word;
+        let at = Pointer {
+            location,
+            offset: 8 * words_before + store.mask.trailing_zeros() as usize / 8,
+        };
+        let size = Size::ALL[(store.mask.count_ones() / 8).ilog2() as usize];
+        format!("{}={}", self.name_of(at), self.spell_bits(at, size, store.bits))
+    }
+
+    fn spell_step(
+        &self,
+        &Step { thread, ref local, effect, .. }: &Step<Local>,
+    ) -> (Option<usize>, String) {
+        if let Effect::Flushed(store) = effect {
+            return (None, format!("{} reaches memory", self.spell_store(&store)));
+        }
+        let line = &self.threads[thread].lines[local.line];
+        let access = self.prepare(line, &local.registers).ok().flatten();
+        let value =
+            |word| access.map(|(at, size)| self.spell_bits(at, size, word)).unwrap_or_default();
+        let text = &line.text;
+        let event = match (effect, local.phase) {
+            (_, Phase::AtSite(fence)) => format!("{fence} at P{thread}:{}", local.line + 1),
+            (Effect::Loaded { value: word, from_buffer }, _) => {
+                let source = if from_buffer { "its buffer" } else { "memory" };
+                format!("{text} reads {} from {source}", value(word))
+            }
+            (Effect::Updated { old, new }, _) => {
+                format!("{text} turns {} into {}", value(old), value(new))
+            }
+            _ => text.clone(),
+        };
+        (Some(line.number), event)
+    }
+}
+
+impl Explored<'_> {
+    pub fn states(&self) -> impl Iterator<Item = &State> {
+        self.states.iter().map(|(state, _)| state)
+    }
+
+    /// Why there may be more states, if there may.
+    pub fn cut_short(&self) -> Option<&'static str> {
+        self.space.cut_short
+    }
+
+    /// The states of the whole machine that were visited on the way.
+    pub fn visited(&self) -> usize {
+        self.space.states_visited()
+    }
+
+    /// A shortest run that settles the condition, and its last state.
+    pub fn trace(&self) -> Option<(Vec<TraceLine>, &State)> {
+        let sought = self.states.iter().filter(|(state, _)| self.test.is_sought(state));
+        let (state, last) = sought.min_by_key(|(_, last)| last)?;
+        let mut buffers = vec![String::new(); self.test.threads.len()];
+        let describe = |step: &Step<Local>| {
+            buffers[step.thread] =
+                join(step.buffer.iter().map(|it| self.test.spell_store(it)), " ");
+            let (line, event) = self.test.spell_step(step);
+            TraceLine { thread: step.thread, line, event, buffers: buffers.clone() }
+        };
+        Some((self.space.trace(*last).iter().map(describe).collect(), state))
+    }
+}

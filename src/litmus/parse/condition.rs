@@ -1,0 +1,220 @@
+//! What follows the code: `locations`, `filter`, and the final condition.
+
+use super::Parser;
+use super::lexer::Kind;
+use crate::Error;
+use crate::litmus::condition::{Column, Condition, Place, Proposition, Quantifier};
+use crate::litmus::register::{GENERAL, Register};
+use crate::litmus::test::{Pointer, Type};
+
+const DEEPEST: usize = 200;
+
+impl Parser<'_> {
+    pub(super) fn condition(&mut self) -> Result<Condition, Error> {
+        let mut shown = if self.lexer.eat("locations") { self.listed()? } else { Vec::new() };
+        let filter = match self.lexer.eat("filter") {
+            true => self.disjunction(0, &mut Vec::new())?,
+            false => Proposition::TRUE,
+        };
+        let (quantifier, proposition) = match self.lexer.peek().kind {
+            Kind::End if !shown.is_empty() => (Quantifier::Forall, Proposition::TRUE),
+            _ => (self.quantifier()?, self.disjunction(0, &mut shown)?),
+        };
+        self.lexer.eat(";");
+        // What other models are expected to say: `with tso: ~exists; ...`.
+        if self.lexer.eat("with") {
+            while self.lexer.ahead(1).is(":") {
+                self.lexer.name("a model")?;
+                self.lexer.take();
+                self.quantifier()?;
+                self.lexer.eat(";");
+            }
+        }
+        if self.lexer.peek().kind != Kind::End {
+            return Err(self.lexer.expected(r"`/\`, `\/` or the end of the test"));
+        }
+        shown.sort_by_key(|&column| (self.listing_order(self.columns[column].place), column));
+        shown.dedup();
+        Ok(Condition { columns: self.columns.clone(), shown, filter, quantifier, proposition })
+    }
+
+    /// herd7's: registers by thread, then locations by name, then elements of arrays.
+    fn listing_order(&self, place: Place) -> (u8, &str, usize, usize) {
+        match place {
+            Place::Register { thread, register } => {
+                (0, "", thread, (register.number + 2) % (GENERAL + 2))
+            }
+            Place::Memory(Pointer { location, offset }) => {
+                let location = &self.locations[location];
+                (1 + u8::from(location.length.is_some()), location.name.text, offset, 0)
+            }
+        }
+    }
+
+    fn listed(&mut self) -> Result<Vec<usize>, Error> {
+        let mut columns = Vec::new();
+        self.lexer.expect("[")?;
+        while !self.lexer.eat("]") {
+            columns.extend(self.observed()?);
+            // A type here only tells litmus7 how to print it.
+            if self.lexer.peek().kind == Kind::Name {
+                let name = self.lexer.take();
+                self.type_named(name)?;
+            }
+            self.lexer.eat("*");
+            if !self.lexer.peek().is("]") {
+                self.lexer.expect(";")?;
+            }
+        }
+        self.lexer.eat(";");
+        Ok(columns)
+    }
+
+    fn quantifier(&mut self) -> Result<Quantifier, Error> {
+        if self.lexer.eat("~") || self.lexer.eat("not") {
+            self.lexer.expect("exists").map(|()| Quantifier::NotExists)
+        } else if self.lexer.eat("forall") {
+            Ok(Quantifier::Forall)
+        } else if self.lexer.eat("exists") || self.lexer.eat("final") || self.lexer.peek().is("(") {
+            Ok(Quantifier::Exists)
+        } else {
+            Err(self.lexer.expected("`exists`, `~exists` or `forall`"))
+        }
+    }
+
+    /// Adds the columns that it mentions to `seen`.
+    fn disjunction(&mut self, depth: usize, seen: &mut Vec<usize>) -> Result<Proposition, Error> {
+        self.separated(r"\/", Proposition::Any, |parser| {
+            parser.separated(r"/\", Proposition::All, |parser| parser.implication(depth, seen))
+        })
+    }
+
+    fn separated(
+        &mut self,
+        separator: &str,
+        combine: fn(Vec<Proposition>) -> Proposition,
+        mut part: impl FnMut(&mut Self) -> Result<Proposition, Error>,
+    ) -> Result<Proposition, Error> {
+        let mut parts = vec![part(self)?];
+        while self.lexer.eat(separator) {
+            parts.push(part(self)?);
+        }
+        Ok(if parts.len() == 1 { parts.remove(0) } else { combine(parts) })
+    }
+
+    /// In herd7 this binds more tightly than `/\`.
+    fn implication(&mut self, depth: usize, seen: &mut Vec<usize>) -> Result<Proposition, Error> {
+        let premise = self.literal(depth, seen)?;
+        if !self.lexer.eat("=>") {
+            return Ok(premise);
+        }
+        Ok(Proposition::Any(vec![
+            Proposition::Not(premise.into()),
+            self.implication(depth + 1, seen)?,
+        ]))
+    }
+
+    fn literal(&mut self, depth: usize, seen: &mut Vec<usize>) -> Result<Proposition, Error> {
+        if depth > DEEPEST {
+            let cause = format_args!("the condition is nested past the limit of {DEEPEST}");
+            Err(self.lexer.error(self.lexer.peek(), cause))
+        } else if self.lexer.eat("~") || self.lexer.eat("not") {
+            Ok(Proposition::Not(self.literal(depth + 1, seen)?.into()))
+        } else if self.lexer.eat("(") {
+            let inner = self.disjunction(depth + 1, seen)?;
+            self.lexer.expect(")").map(|()| inner)
+        } else if self.lexer.eat("true") {
+            Ok(Proposition::TRUE)
+        } else if self.lexer.eat("false") {
+            Ok(Proposition::Any(Vec::new()))
+        } else {
+            self.comparison(seen)
+        }
+    }
+
+    fn comparison(&mut self, seen: &mut Vec<usize>) -> Result<Proposition, Error> {
+        let columns = self.observed()?;
+        seen.extend(&columns);
+        let negated = self.lexer.eat("!=") || self.lexer.eat("<>");
+        if !negated && !self.lexer.eat("==") {
+            self.lexer.expect("=")?;
+        }
+        let right = self.lexer.peek();
+        let is_column = right.is("[") || self.lexer.ahead(1).is(":") || self.lexer.eat("*");
+        let (count, mut parts): (_, Vec<_>) = if is_column {
+            let others = self.observed()?;
+            seen.extend(&others);
+            (
+                others.len(),
+                columns.iter().zip(others).map(|(&a, b)| Proposition::Same(a, b)).collect(),
+            )
+        } else {
+            let values = self.values()?;
+            (
+                values.len(),
+                columns.iter().zip(values).map(|(&at, value)| self.equals(at, value)).collect(),
+            )
+        };
+        if count != columns.len() {
+            return Err(self
+                .lexer
+                .error(right, format_args!("{} values are needed here", columns.len())));
+        }
+        let equal = if count == 1 { parts.remove(0) } else { Proposition::All(parts) };
+        Ok(if negated { Proposition::Not(equal.into()) } else { equal })
+    }
+
+    /// -1 and 0xffffffff are the same 32 bits.
+    fn equals(&self, column: usize, number: i128) -> Proposition {
+        let ty = self.columns[column].ty;
+        let number = if ty.size.holds(number) { ty.number(number as u64) } else { number };
+        Proposition::Is { column, number }
+    }
+
+    /// The column of a register, a location or an element, or those of a whole array.
+    fn observed(&mut self) -> Result<Vec<usize>, Error> {
+        let token = self.lexer.peek();
+        if let Some((thread, register)) = self.optional_thread_register()? {
+            if thread >= self.threads.len() {
+                return Err(self.complain(token, "is not one of the test's threads"));
+            }
+            let ty = self.type_of(thread, register);
+            return Ok(vec![
+                self.column(Column { place: Place::Register { thread, register }, ty }),
+            ]);
+        }
+        let known = self.locations.len();
+        let location = self.location_in_optional_brackets()?;
+        let declared = &self.locations[location];
+        let (name, ty, length) = (declared.name, declared.element(), declared.length);
+        // It would be 0 for ever, and so hide a misspelling behind a verdict.
+        if location >= known {
+            return Err(
+                self.complain(name, "is neither declared nor used; a register is written 0:rax")
+            );
+        }
+        let elements = match self.optional_index()? {
+            None => 0..length.unwrap_or(1),
+            Some(index) if index < length.unwrap_or(0) => index..index + 1,
+            Some(_) => return Err(self.complain(token, "has no such element")),
+        };
+        let place = |index| Place::Memory(Pointer { location, offset: index * ty.size.bytes() });
+        Ok(elements.map(|index| self.column(Column { place: place(index), ty })).collect())
+    }
+
+    fn type_of(&self, thread: usize, register: Register) -> Type {
+        let same = self
+            .registers
+            .iter()
+            .filter(|it| (it.thread, it.register.number) == (thread, register.number));
+        let ty = same.filter_map(|it| it.ty).next().unwrap_or(Type::signed(register.size));
+        Type { size: ty.size.min(register.size), ..ty }
+    }
+
+    fn column(&mut self, column: Column) -> usize {
+        self.columns.iter().position(|known| *known == column).unwrap_or_else(|| {
+            self.columns.push(column);
+            self.columns.len() - 1
+        })
+    }
+}

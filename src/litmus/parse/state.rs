@@ -1,0 +1,249 @@
+//! The first state: locations and registers, with their types and values.
+
+use super::Parser;
+use super::lexer::{Kind, Token};
+use crate::Error;
+use crate::litmus::register::{Register, Size};
+use crate::litmus::test::{Location, Pointer, Type};
+
+/// A location, as far as the file has described it.
+pub(super) struct Declared<'s> {
+    pub name: Token<'s>,
+    ty: Option<Type>,
+    pub length: Option<usize>,
+    values: Vec<i128>,
+}
+
+impl Declared<'_> {
+    /// herd7's default is `int`.
+    pub fn element(&self) -> Type {
+        self.ty.unwrap_or(Type::signed(Size::Long))
+    }
+}
+
+pub(super) struct FirstRegister<'s> {
+    token: Token<'s>,
+    pub thread: usize,
+    pub register: Register,
+    pub ty: Option<Type>,
+    value: Option<i128>,
+}
+
+impl<'s> Parser<'s> {
+    pub(super) fn first_state(&mut self) -> Result<(), Error> {
+        self.lexer.expect("{")?;
+        while !self.lexer.eat("}") {
+            if !self.lexer.eat(";") {
+                self.declaration()?;
+                if !self.lexer.peek().is("}") && !self.lexer.eat(";") {
+                    return Err(self.lexer.expected("`;` or `}`"));
+                }
+            }
+        }
+        self.lexer.eat(";");
+        Ok(())
+    }
+
+    fn declaration(&mut self) -> Result<(), Error> {
+        let ty = self.optional_type()?;
+        let token = self.lexer.peek();
+        if let Some((thread, register)) = self.optional_thread_register()? {
+            let value = self.lexer.eat("=").then(|| self.value()).transpose()?;
+            let same =
+                |it: &&FirstRegister| (it.thread, it.register.number) == (thread, register.number);
+            if self.registers.iter().filter(same).any(|it| it.value.and(value).is_some()) {
+                return Err(self.lexer.error(token, "this register has a first value already"));
+            }
+            self.registers.push(FirstRegister { token, thread, register, ty, value });
+            return Ok(());
+        }
+        let location = self.location_in_optional_brackets()?;
+        let length = self.optional_index()?;
+        let values = if self.lexer.eat("=") { self.values()? } else { Vec::new() };
+        let known = &mut self.locations[location];
+        let element = ty.map_or(0, |ty| ty.size.bytes());
+        let cause = match length {
+            _ if known.ty.and(ty).is_some() => "has a type already".to_owned(),
+            _ if !known.values.is_empty() && !values.is_empty() => {
+                "has a first value already".into()
+            }
+            Some(_) if ty.is_none() => "needs a type to be an array".into(),
+            Some(length) if !(1..=Pointer::LIMIT / element).contains(&length) => {
+                format!("must have from 1 to {} bytes", Pointer::LIMIT)
+            }
+            _ => {
+                (known.ty, known.length) = (known.ty.or(ty), known.length.or(length));
+                known.values.extend(values);
+                return Ok(());
+            }
+        };
+        Err(self.complain(self.locations[location].name, cause))
+    }
+
+    /// A name is a type if another name, a thread or a `*` follows it.
+    fn optional_type(&mut self) -> Result<Option<Type>, Error> {
+        let mut words = Vec::new();
+        while let [name, next, after] = [0, 1, 2].map(|n| self.lexer.ahead(n))
+            && name.kind == Kind::Name
+            && (next.kind != Kind::Mark
+                || next.is("*")
+                || (next.is("[") && after.kind == Kind::Name))
+            && next.kind != Kind::End
+        {
+            words.push(self.lexer.take());
+        }
+        let mut is_pointer = false;
+        while self.lexer.eat("*") {
+            is_pointer = true;
+        }
+        let ty = words.last().map(|&word| self.type_named(word)).transpose()?;
+        let unsigned = words.iter().any(|word| word.is("unsigned"));
+        let ty = ty.map(|ty| Type { signed: ty.signed && !unsigned, ..ty });
+        Ok(if is_pointer { Some(Type::signed(self.full_size())) } else { ty })
+    }
+
+    pub(super) fn type_named(&self, word: Token) -> Result<Type, Error> {
+        let name = word.text.to_ascii_lowercase();
+        let size = match name.strip_prefix('u').unwrap_or(&name) {
+            "int8_t" | "char" => Size::Byte,
+            "int16_t" | "short" => Size::Word,
+            "int32_t" | "int" | "nsigned" | "atomic_t" | "atomic_int" => Size::Long,
+            "int64_t" => Size::Quad,
+            "long" | "intptr_t" => self.full_size(),
+            _ => return Err(self.complain(word, "is not a type; is a `;` or an `=` missing?")),
+        };
+        Ok(Type { size, signed: !name.starts_with('u') })
+    }
+
+    /// `0:rax` or `P0:rax`.
+    pub(super) fn optional_thread_register(&mut self) -> Result<Option<(usize, Register)>, Error> {
+        if !self.lexer.ahead(1).is(":") {
+            return Ok(None);
+        }
+        let token = self.lexer.take();
+        let thread = token.text.trim_start_matches(['P', 'p']).parse();
+        let thread = thread.map_err(|_| self.complain(token, "is not a thread"))?;
+        self.lexer.take();
+        Ok(Some((thread, self.register()?)))
+    }
+
+    pub(super) fn location_in_optional_brackets(&mut self) -> Result<usize, Error> {
+        let bracketed = self.lexer.eat("[");
+        let location = self.location()?;
+        if bracketed {
+            self.lexer.expect("]")?;
+        }
+        Ok(location)
+    }
+
+    /// The first mention of a name makes it a location.
+    pub(super) fn location(&mut self) -> Result<usize, Error> {
+        let name = self.lexer.name("a location")?;
+        if let Some(known) = self.locations.iter().position(|it| it.name.text == name.text) {
+            return Ok(known);
+        }
+        if self.locations.len() == Pointer::LIMIT {
+            return Err(self.complain(
+                name,
+                format_args!("is past the limit of {} locations", Pointer::LIMIT),
+            ));
+        }
+        self.locations.push(Declared { name, ty: None, length: None, values: Vec::new() });
+        Ok(self.locations.len() - 1)
+    }
+
+    pub(super) fn optional_index(&mut self) -> Result<Option<usize>, Error> {
+        if !self.lexer.eat("[") {
+            return Ok(None);
+        }
+        let index = usize::try_from(self.lexer.number()?).unwrap_or(usize::MAX);
+        self.lexer.expect("]").map(|()| Some(index))
+    }
+
+    /// A number, or a location's pointer.
+    pub(super) fn value(&mut self) -> Result<i128, Error> {
+        if self.lexer.is_at_number() {
+            return self.lexer.number();
+        }
+        self.lexer.eat("&");
+        if self.lexer.peek().kind != Kind::Name {
+            return Err(self.lexer.expected("a number or a location"));
+        }
+        self.has_pointers = true;
+        let location = self.location()?;
+        let element = self.locations[location].element().size.bytes();
+        let offset = self.optional_index()?.unwrap_or(0).min(Pointer::LIMIT) * element;
+        if offset >= Pointer::LIMIT {
+            return Err(self.complain(self.locations[location].name, "is indexed past its end"));
+        }
+        Ok(Pointer { location, offset }.to_bits().into())
+    }
+
+    /// One value, or several in braces.
+    pub(super) fn values(&mut self) -> Result<Vec<i128>, Error> {
+        let braced = self.lexer.eat("{");
+        let mut values = vec![self.value()?];
+        while braced && !self.lexer.eat("}") {
+            self.lexer.expect(",")?;
+            values.push(self.value()?);
+        }
+        Ok(values)
+    }
+
+    /// The size that `location` was declared with, if it was.
+    pub(super) fn declared_size(&self, location: usize) -> Option<Size> {
+        Some(self.locations.get(location)?.ty?.size)
+    }
+
+    /// Now that the code is known: gives the registers their values, and each location a type.
+    pub(super) fn settle_first_state(&mut self) -> Result<(), Error> {
+        for &FirstRegister { token, thread, register, value, .. } in &self.registers {
+            if thread >= self.threads.len() {
+                return Err(self.complain(token, "is not one of the test's threads"));
+            }
+            if let Some(value) = value {
+                if !register.size.holds(value) {
+                    return Err(self
+                        .lexer
+                        .error(token, format_args!("{value} does not fit in it")));
+                }
+                register.write(&mut self.threads[thread].first_registers, value as u64);
+            }
+        }
+        let lines = self.threads.iter().flat_map(|thread| &thread.lines);
+        let wide: Vec<_> = (lines.filter_map(|line| line.instruction.access()))
+            .filter(|&(_, size)| size == Size::Quad)
+            .map(|(address, _)| address.fixed().and_then(Pointer::from_bits).map(|at| at.location))
+            .collect();
+        for location in 0..self.locations.len() {
+            let Declared { name, ty, length, ref values } = self.locations[location];
+            let is_wide = wide.iter().any(|at| at.is_none_or(|at| at == location))
+                || !values.iter().all(|&value| Size::Long.holds(value));
+            let ty = ty.unwrap_or(Type::signed(if is_wide { Size::Quad } else { Size::Long }));
+            if let Some(value) = values.iter().find(|&&value| !ty.size.holds(value)) {
+                return Err(self.complain(name, format_args!("is too small for {value}")));
+            }
+            if !values.is_empty() && values.len() != length.unwrap_or(1) {
+                return Err(self.complain(name, "needs one first value for each element"));
+            }
+            self.locations[location].ty = Some(ty);
+        }
+        Ok(())
+    }
+
+    pub(super) fn lay_out_locations(&self) -> Vec<Location> {
+        let mut words_so_far = 0;
+        let lay_out = |declared: &Declared| {
+            let (element, length) = (declared.element(), declared.length);
+            let mut words = vec![0; (element.size.bytes() * length.unwrap_or(1)).div_ceil(8)];
+            for (index, &value) in declared.values.iter().enumerate() {
+                let offset = index * element.size.bytes();
+                words[offset / 8] |= (value as u64 & element.size.mask()) << (8 * (offset % 8));
+            }
+            let first_word = words_so_far;
+            words_so_far += words.len();
+            Location { name: declared.name.text.to_owned(), element, length, words, first_word }
+        };
+        self.locations.iter().map(lay_out).collect()
+    }
+}

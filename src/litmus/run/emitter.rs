@@ -1,0 +1,164 @@
+//! Collects x86 instructions, with labels, and encodes them.
+
+use iced_x86::OpCodeOperandKind as Kind;
+use iced_x86::{
+    BlockEncoder, BlockEncoderOptions, Code, IcedError, Instruction, InstructionBlock,
+    MemoryOperand, Mnemonic, Register,
+};
+
+use crate::litmus::instruction::{Flagged, Operator, Question};
+use crate::litmus::register::Size;
+
+#[derive(Clone, Copy)]
+pub(super) enum Argument {
+    Register(Register),
+    Memory(MemoryOperand),
+    Number(i32),
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Label(usize);
+
+#[derive(Default)]
+pub(super) struct Emitter {
+    instructions: Vec<Instruction>,
+    /// The instruction that each label stands before.
+    labels: Vec<usize>,
+    branches: Vec<(usize, Label)>,
+}
+
+impl Emitter {
+    pub fn label(&mut self) -> Label {
+        self.labels.push(usize::MAX);
+        Label(self.labels.len() - 1)
+    }
+
+    pub fn place(&mut self, label: Label) {
+        self.labels[label.0] = self.instructions.len();
+    }
+
+    pub fn emit(&mut self, instruction: Result<Instruction, IcedError>) -> Result<(), String> {
+        self.instructions.push(instruction.map_err(|error| error.to_string())?);
+        Ok(())
+    }
+
+    pub fn branch(&mut self, code: Code, to: Label) -> Result<(), String> {
+        self.branches.push((self.instructions.len(), to));
+        self.emit(Instruction::with_branch(code, 0))
+    }
+
+    pub fn jump(&mut self, when: Option<Flagged>, to: Label) -> Result<(), String> {
+        match when {
+            Some(when) => self.branch(find_code(conditional(when)[0], &[Kind::br64_4])?, to),
+            None => self.branch(Code::Jmp_rel32_64, to),
+        }
+    }
+
+    pub fn set(&mut self, register: Register, value: u64) -> Result<(), String> {
+        self.emit(match u32::try_from(value) {
+            Ok(small) => {
+                Instruction::with2(Code::Mov_r32_imm32, sized(register, Size::Long), small)
+            }
+            Err(_) => Instruction::with2(Code::Mov_r64_imm64, register, value),
+        })
+    }
+
+    pub fn compute(
+        &mut self,
+        operator: Operator,
+        size: Size,
+        (target, source): (Argument, Option<Argument>),
+        locked: bool,
+    ) -> Result<(), String> {
+        use Argument::{Memory, Number, Register as In};
+        let by_size = |kinds: [Kind; 4]| kinds[size.bytes().ilog2() as usize];
+        let any = by_size([Kind::r8_or_mem, Kind::r16_or_mem, Kind::r32_or_mem, Kind::r64_or_mem]);
+        let register = by_size([Kind::r8_reg, Kind::r16_reg, Kind::r32_reg, Kind::r64_reg]);
+        let number = by_size([Kind::imm8, Kind::imm16, Kind::imm32, Kind::imm32sex64]);
+        let kinds = match (operator, source) {
+            (_, None) => vec![any],
+            (_, Some(Number(_))) => {
+                vec![any, if operator.is_shift() { Kind::imm8 } else { number }]
+            }
+            _ if operator.is_shift() => vec![any, Kind::cl],
+            (Operator::Movnti, _) => vec![Kind::mem, register],
+            (Operator::Cmov(_), _) | (_, Some(Memory(_))) => vec![register, any],
+            (_, Some(In(_))) => vec![any, register],
+        };
+        let code = find_code(mnemonic(operator), &kinds)?;
+        let instruction = match (target, source) {
+            (In(target), None) => Instruction::with1(code, target),
+            (Memory(target), None) => Instruction::with1(code, target),
+            (In(target), Some(In(source))) => Instruction::with2(code, target, source),
+            (In(target), Some(Memory(source))) => Instruction::with2(code, target, source),
+            (In(target), Some(Number(source))) => Instruction::with2(code, target, source),
+            (Memory(target), Some(In(source))) => Instruction::with2(code, target, source),
+            (Memory(target), Some(Number(source))) => Instruction::with2(code, target, source),
+            _ => return Err("x86 has no such instruction".to_owned()),
+        };
+        self.emit(instruction.map(|mut instruction| {
+            instruction.set_has_lock_prefix(locked && operator != Operator::Xchg);
+            instruction
+        }))
+    }
+
+    /// Machine code that runs at any address.
+    pub fn finish(mut self) -> Result<Vec<u8>, String> {
+        // The encoder ties a branch to its target by these made-up addresses.
+        let address = |index: usize| index as u64 + 1;
+        for (index, instruction) in self.instructions.iter_mut().enumerate() {
+            instruction.set_ip(address(index));
+        }
+        for (index, Label(label)) in self.branches {
+            self.instructions[index].set_near_branch64(address(self.labels[label]));
+        }
+        let block = InstructionBlock::new(&self.instructions, 0);
+        let encoded = BlockEncoder::encode(64, block, BlockEncoderOptions::NONE);
+        encoded.map(|encoded| encoded.code_buffer).map_err(|error| error.to_string())
+    }
+}
+
+/// The low `size` bytes of a 64-bit register.
+pub(super) fn sized(whole: Register, size: Size) -> Register {
+    let number = whole as u32 - Register::RAX as u32;
+    match size {
+        // AH to BH stand between BL and SPL.
+        Size::Byte => Register::AL + number + if number < 4 { 0_u32 } else { 4 },
+        Size::Word => Register::AX + number,
+        Size::Long => Register::EAX + number,
+        Size::Quad => whole,
+    }
+}
+
+fn find_code(mnemonic: Mnemonic, kinds: &[Kind]) -> Result<Code, String> {
+    let fits = |code: &Code| code.mnemonic() == mnemonic && code.op_code().op_kinds() == kinds;
+    Code::values().find(fits).ok_or_else(|| "x86 has no such instruction".to_owned())
+}
+
+fn mnemonic(operator: Operator) -> Mnemonic {
+    macro_rules! same_names {
+        ($($name:ident)*) => {
+            match operator {
+                $(Operator::$name => Mnemonic::$name,)*
+                Operator::Set(when) => conditional(when)[1],
+                Operator::Cmov(when) => conditional(when)[2],
+            }
+        };
+    }
+    same_names!(Mov Movnti Xchg Xadd Cmpxchg Add Adc Sub Sbb And Or Xor Cmp Test Inc Dec Neg Not Shl Shr Sar)
+}
+
+/// The jump, the set and the move.
+fn conditional(Flagged { question, negated }: Flagged) -> [Mnemonic; 3] {
+    use Mnemonic::*;
+    let (plain, opposite) = match question {
+        Question::Overflow => ([Jo, Seto, Cmovo], [Jno, Setno, Cmovno]),
+        Question::Below => ([Jb, Setb, Cmovb], [Jae, Setae, Cmovae]),
+        Question::Equal => ([Je, Sete, Cmove], [Jne, Setne, Cmovne]),
+        Question::BelowOrEqual => ([Jbe, Setbe, Cmovbe], [Ja, Seta, Cmova]),
+        Question::Sign => ([Js, Sets, Cmovs], [Jns, Setns, Cmovns]),
+        Question::Less => ([Jl, Setl, Cmovl], [Jge, Setge, Cmovge]),
+        Question::LessOrEqual => ([Jle, Setle, Cmovle], [Jg, Setg, Cmovg]),
+    };
+    if negated { opposite } else { plain }
+}

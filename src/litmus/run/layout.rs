@@ -1,0 +1,144 @@
+//! Where a batch of instances of one test lives in memory.
+//!
+//! Each location, and each register that is observed, has a *plane* of its own. An instance is
+//! one offset into all the planes, so neighbouring instances can share cache lines while an
+//! instance's own locations never do.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::litmus::condition::Place;
+use crate::litmus::test::{Pointer, Test, Thread};
+
+/// The bytes of a plane that hold instances.
+pub(super) const ROOM: usize = 32 << 10;
+/// Some lines more, so that the planes fall in different sets of the cache.
+const PLANE: usize = ROOM + 5 * 64;
+
+/// Offsets in bytes, from an instance. The first plane is where a wild pointer lands.
+pub(super) struct Layout {
+    /// Each column's word, and its lowest bit there.
+    pub columns: Vec<(usize, u32)>,
+    /// A word that is 1 if a thread gave up on a loop, if any has one.
+    pub gave_up: Option<usize>,
+    /// Each word that a run may change and the next relies on, with its first value.
+    pub first_values: Vec<(usize, u64)>,
+    /// The least distance between instances: a power of two.
+    pub least_stride: usize,
+    pub bytes: usize,
+}
+
+impl Layout {
+    pub fn new(test: &Test) -> Self {
+        let mut planes = 1 + test.locations.len();
+        let mut next_plane = || {
+            planes += 1;
+            (planes - 1) * PLANE
+        };
+        let columns = test.condition.columns.iter().map(|column| match column.place {
+            Place::Memory(at) => (Self::offset_of(at) & !7, at.shift()),
+            Place::Register { register, .. } => (next_plane(), register.shift()),
+        });
+        let columns = columns.collect();
+        let gave_up = test.threads.iter().any(Thread::loops).then(&mut next_plane);
+        let words = test.locations.iter().enumerate().flat_map(|(location, it)| {
+            let offsets = (0..).map(move |n| Self::offset_of(Pointer { location, offset: 8 * n }));
+            offsets.zip(it.words.iter().copied())
+        });
+        let longest = test.locations.iter().map(|it| it.words.len()).max().unwrap_or(1);
+        Self {
+            columns,
+            gave_up,
+            first_values: words.chain(gave_up.map(|word| (word, 0))).collect(),
+            least_stride: 8 * longest.next_power_of_two(),
+            bytes: planes * PLANE,
+        }
+    }
+
+    pub fn offset_of(Pointer { location, offset }: Pointer) -> usize {
+        (1 + location) * PLANE + offset
+    }
+
+    /// The offset for each value of a pointer's low 16 bits.
+    pub fn pointer_table(test: &Test) -> Box<[u32]> {
+        let mut table = vec![0; 1 << 16];
+        for (location, it) in test.locations.iter().enumerate() {
+            for pointer in (0..it.bytes()).map(|offset| Pointer { location, offset }) {
+                table[usize::from(pointer.to_bits() as u16)] = Self::offset_of(pointer) as u32;
+            }
+        }
+        table.into()
+    }
+}
+
+/// A run of instances, in bytes from the start of a plane.
+#[derive(Clone, Copy)]
+pub(super) struct Span {
+    pub start: usize,
+    pub count: usize,
+    pub stride: usize,
+}
+
+impl Span {
+    /// Up to `count` of them, from the `first`.
+    pub fn part(self, first: usize, count: usize) -> Self {
+        let first = first.min(self.count);
+        Self {
+            start: self.start + first * self.stride,
+            count: count.min(self.count - first),
+            ..self
+        }
+    }
+
+    pub fn end(self) -> usize {
+        self.start + self.count * self.stride
+    }
+}
+
+/// The planes of one team.
+pub(super) struct Arena {
+    words: Box<[AtomicU64]>,
+    /// The first word that starts a cache line.
+    aligned: usize,
+}
+
+impl Arena {
+    /// Every instance starts at its first values, whatever the stride.
+    pub fn new(layout: &Layout) -> Self {
+        let words: Box<[_]> = (0..layout.bytes / 8 + 16).map(|_| AtomicU64::new(0)).collect();
+        let arena = Self { aligned: words.as_ptr().addr().wrapping_neg() % 128 / 8, words };
+        arena.reset(
+            layout,
+            Span { start: 0, count: ROOM / layout.least_stride, stride: layout.least_stride },
+        );
+        arena
+    }
+
+    pub fn words(&self) -> &[AtomicU64] {
+        &self.words[self.aligned..]
+    }
+
+    /// The word at `offset` of each instance in `span`.
+    #[inline]
+    pub fn column(&self, offset: usize, span: Span) -> impl Iterator<Item = &AtomicU64> {
+        self.words()[(offset + span.start) / 8..(offset + span.end()) / 8]
+            .iter()
+            .step_by(span.stride / 8)
+    }
+
+    pub fn reset(&self, layout: &Layout, span: Span) {
+        for &(offset, value) in &layout.first_values {
+            self.column(offset, span).for_each(|word| word.store(value, Relaxed));
+        }
+    }
+
+    /// Brings the locations into this core's cache, so that its loads hit and others' stores miss.
+    pub fn warm(&self, layout: &Layout, span: Span) {
+        let stride = span.stride.max(64);
+        let lines = Span { count: span.count * span.stride / stride, stride, ..span };
+        for &(offset, _) in &layout.first_values {
+            self.column(offset, lines)
+                .for_each(|word| _ = std::hint::black_box(word.load(Relaxed)));
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! Runs a test on the hardware: batches of instances, on pinned cores, tuned as they go.
+
+mod assemble;
+mod census;
+mod emitter;
+mod layout;
+mod leader;
+mod outcome;
+mod routine;
+mod setting;
+mod team;
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+pub(crate) use outcome::{Class, Observed, Outcome};
+use rustc_hash::FxHashMap;
+
+use self::outcome::Allowed;
+use self::routine::Routines;
+use self::team::{Run, Team};
+use super::test::Test;
+use crate::Error;
+use crate::machine::{Cores, Crew, Dice, Placement, Topology, lock};
+use crate::model::Model;
+use crate::text::counted;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Budget {
+    Time(Duration),
+    Iterations(u64),
+}
+
+pub(crate) struct Runner {
+    pub budget: Budget,
+    pub cores: Option<Cores>,
+    /// What outcomes are judged by.
+    pub model: Model,
+    pub seed: u64,
+}
+
+impl Runner {
+    /// Calls `watch` many times a second with the time and the instances so far. Breaking ends
+    /// the run early.
+    pub fn run(
+        &self,
+        test: &Test,
+        mut watch: impl FnMut(Duration, u64) -> ControlFlow<()>,
+    ) -> Result<Observed, Error> {
+        let routines = Routines::new(test)?;
+        let allowed = Allowed::explore(test, self.model)?;
+        let threads = test.threads.len();
+        let cores = Topology::detect()?.select(self.cores.as_ref(), threads)?;
+        let placement = Placement::new(&cores, threads.min(cores.0.len()));
+        let (time, most_instances) = match self.budget {
+            Budget::Time(time) => (time, u64::MAX),
+            Budget::Iterations(iterations) => (Duration::MAX, iterations),
+        };
+        let run = Arc::new(Run {
+            test: test.clone(),
+            allowed,
+            routines,
+            workers: placement.threads,
+            time,
+            most_instances,
+            began: <_>::default(),
+            claimed: 0.into(),
+            finish: false.into(),
+        });
+        let mut dice = Dice::new(self.seed);
+        let teams: Arc<[Team]> = placement.teams().map(|_| Team::new(&run, dice.seed())).collect();
+        let crew = Crew::start(&placement.cores, {
+            let (teams, workers) = (Arc::clone(&teams), run.workers);
+            move |worker| _ = teams[worker / workers].work(worker % workers)
+        })?;
+        let elapsed = || run.began.get().map_or(Duration::ZERO, Instant::elapsed);
+        while !crew.has_ended_within(Duration::from_millis(50)) {
+            run.finish.fetch_or(watch(elapsed(), run.claimed.load(Relaxed)).is_break(), Relaxed);
+        }
+        let mut observed = self.gather(&run, &teams, elapsed(), placement.used());
+        observed.warnings.extend(Placement::new(&cores, threads).warning());
+        Ok(observed)
+    }
+
+    fn gather(
+        &self,
+        Run { test, allowed, .. }: &Run,
+        teams: &[Team],
+        elapsed: Duration,
+        cores: Cores,
+    ) -> Observed {
+        let mut counts: FxHashMap<_, _> =
+            allowed.states.keys().map(|state| (state.clone(), 0)).collect();
+        let (mut filtered, mut unfinished) = (0, 0);
+        for team in teams.iter().map(|team| lock(&team.counts)) {
+            unfinished += team.unfinished;
+            for (raw, seen) in &team.states {
+                *test
+                    .filtered(raw)
+                    .map_or(&mut filtered, |state| counts.entry(state).or_default()) += seen.count;
+            }
+        }
+        let iterations = counts.values().sum();
+        let outcome = |(state, count): (Box<[u64]>, u64)| Outcome {
+            class: allowed.class_of(&state),
+            state,
+            count,
+        };
+        let mut outcomes: Vec<_> = counts.into_iter().map(outcome).collect();
+        outcomes.sort_by_cached_key(|outcome| test.sort_key(&outcome.state));
+        let name = &test.name;
+        let warnings = [
+            allowed.cut_short.map(|why| format!("{name}: {why} in the model, so no outcome can be called forbidden")),
+            (unfinished > 0).then(|| {
+                let (instances, fuel) = (counted(unfinished, "instance"), assemble::FUEL);
+                format!("{name}: a loop was still going after {fuel} turns in {instances}, which are not counted")
+            }),
+        ];
+        let (model, seed, warnings) =
+            (self.model, self.seed, warnings.into_iter().flatten().collect());
+        Observed {
+            outcomes,
+            iterations,
+            filtered,
+            unfinished,
+            elapsed,
+            model,
+            cores,
+            seed,
+            warnings,
+        }
+    }
+}

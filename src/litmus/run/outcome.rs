@@ -1,0 +1,123 @@
+//! What a run saw, beside what the model allows.
+
+use std::fmt;
+use std::time::Duration;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::Error;
+use crate::litmus::condition::State;
+use crate::litmus::test::Test;
+use crate::machine::Cores;
+use crate::model::Model;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Class {
+    /// Some interleaving of the threads gives it.
+    Sequential,
+    /// The model allows it, and SC does not.
+    Weak,
+    Forbidden,
+    /// An exploration was cut short without finding it.
+    Undecided,
+}
+
+impl fmt::Display for Class {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(match self {
+            Self::Sequential => "sequential",
+            Self::Weak => "weak",
+            Self::Forbidden => "forbidden",
+            Self::Undecided => "undecided",
+        })
+    }
+}
+
+pub(super) struct Allowed {
+    pub states: FxHashMap<State, Class>,
+    /// Why there may be others.
+    pub cut_short: Option<&'static str>,
+    /// Those that a run should show most.
+    pub quarry: FxHashSet<State>,
+}
+
+impl Allowed {
+    pub fn explore(test: &Test, model: Model) -> Result<Self, Error> {
+        const TIME: Duration = Duration::from_secs(10);
+        let (sequential, relaxed) = (test.explore(Model::Sc, TIME)?, test.explore(model, TIME)?);
+        let beyond = if sequential.cut_short().is_none() { Class::Weak } else { Class::Undecided };
+        let states: FxHashMap<_, _> = (relaxed.states().map(|state| (state.clone(), beyond)))
+            .chain(sequential.states().map(|state| (state.clone(), Class::Sequential)))
+            .collect();
+        let those = |weak: bool, sought: bool| -> FxHashSet<State> {
+            let fits = |(state, class): &(&State, &Class)| {
+                (!weak || **class == Class::Weak) && (!sought || test.is_sought(state))
+            };
+            states.iter().filter(fits).map(|(state, _)| state.clone()).collect()
+        };
+        let preferred = [those(true, true), those(false, true), those(true, false)];
+        let quarry = preferred.into_iter().find(|them| !them.is_empty()).unwrap_or_default();
+        Ok(Self { states, cut_short: relaxed.cut_short().or(sequential.cut_short()), quarry })
+    }
+
+    pub fn class_of(&self, state: &[u64]) -> Class {
+        let other = if self.cut_short.is_none() { Class::Forbidden } else { Class::Undecided };
+        self.states.get(state).copied().unwrap_or(other)
+    }
+}
+
+pub(crate) struct Outcome {
+    pub state: State,
+    pub count: u64,
+    pub class: Class,
+}
+
+pub(crate) struct Observed {
+    /// Every state that was seen or is allowed, in order.
+    pub outcomes: Vec<Outcome>,
+    /// The sum of their counts.
+    pub iterations: u64,
+    /// Further instances, which the test's filter dropped.
+    pub filtered: u64,
+    /// Further instances, in which a loop ran out of fuel.
+    pub unfinished: u64,
+    pub elapsed: Duration,
+    pub model: Model,
+    pub cores: Cores,
+    pub seed: u64,
+    pub warnings: Vec<String>,
+}
+
+impl Observed {
+    pub fn count(&self, keep: impl Fn(&Outcome) -> bool) -> u64 {
+        self.outcomes.iter().filter(|outcome| keep(outcome)).map(|outcome| outcome.count).sum()
+    }
+
+    /// Wilson's 95% interval for the frequency of something seen `count` times.
+    pub fn interval(&self, count: u64) -> [f64; 2] {
+        wilson(count as f64, self.iterations as f64)
+    }
+}
+
+fn wilson(hits: f64, trials: f64) -> [f64; 2] {
+    const Z: f64 = 1.959_964;
+    let spread = Z * (hits * (trials - hits) / trials.max(1.0) + Z * Z / 4.0).sqrt();
+    [-spread, spread]
+        .map(|spread| ((hits + Z * Z / 2.0 + spread) / (trials + Z * Z)).clamp(0.0, 1.0))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_interval_matches_worked_values() {
+        for (hits, trials, expected) in
+            [(81, 263, [0.2553, 0.3662]), (0, 20, [0.0, 0.1611]), (0, 0, [0.0, 1.0])]
+        {
+            let interval = super::wilson(hits.into(), trials.into());
+            assert!(
+                interval.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-4),
+                "{interval:?}"
+            );
+        }
+    }
+}

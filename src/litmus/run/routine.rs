@@ -1,0 +1,72 @@
+//! A test's threads as machine code, in pages that are never writable and executable together.
+
+use memmap2::{Mmap, MmapMut};
+
+use super::assemble::assemble;
+use super::layout::{Arena, Layout, ROOM, Span};
+use crate::Error;
+use crate::litmus::test::Test;
+
+/// What the machine code reads as it runs.
+#[repr(C)]
+pub(super) struct Parameters {
+    pub end: usize,
+    pub stride: usize,
+    /// Idle cycles before each instance.
+    pub pace: usize,
+    pub pointer_table: *const u32,
+}
+
+#[cfg(target_arch = "x86_64")]
+type Function = unsafe extern "sysv64" fn(first_instance: *const u8, &Parameters);
+/// Never called: see [`crate::machine::require_x86`].
+#[cfg(not(target_arch = "x86_64"))]
+type Function = unsafe extern "C" fn(first_instance: *const u8, &Parameters);
+
+pub(super) struct Routines {
+    pub layout: Layout,
+    /// By thread.
+    code: Vec<Mmap>,
+    pointer_table: Box<[u32]>,
+}
+
+impl Routines {
+    pub fn new(test: &Test) -> Result<Self, Error> {
+        crate::machine::require_x86()?;
+        let layout = Layout::new(test);
+        let map = |thread| {
+            let bytes = assemble(test, thread, &layout)?;
+            let executable = MmapMut::map_anon(bytes.len()).and_then(|mut pages| {
+                pages.copy_from_slice(&bytes);
+                pages.make_exec()
+            });
+            executable.map_err(|error| Error::Machine(format!("cannot map machine code: {error}")))
+        };
+        let code = (0..test.threads.len()).map(map).collect::<Result<_, _>>()?;
+        Ok(Self { layout, code, pointer_table: Layout::pointer_table(test) })
+    }
+
+    /// Runs `thread` on each instance in `span`, which is not empty.
+    #[inline]
+    pub fn run(&self, thread: usize, arena: &Arena, span: Span, pace: usize) {
+        let words = arena.words();
+        assert!(span.count > 0 && span.stride >= self.layout.least_stride && span.end() <= ROOM);
+        assert!(size_of_val(words) >= self.layout.bytes);
+        let first = words[span.start / 8..].as_ptr().cast::<u8>();
+        let parameters = Parameters {
+            end: first.addr() + span.count * span.stride,
+            stride: span.stride,
+            pace,
+            pointer_table: self.pointer_table.as_ptr(),
+        };
+        // SAFETY: the pages hold a function of this type, which keeps the promises listed in
+        // `assemble`. The assertions put every instance inside the planes, those are atomics, and
+        // the table has an entry for every 16-bit index.
+        unsafe {
+            std::mem::transmute::<*const u8, Function>(self.code[thread].as_ptr())(
+                first,
+                &parameters,
+            )
+        };
+    }
+}

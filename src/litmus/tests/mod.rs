@@ -1,0 +1,86 @@
+#[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
+mod hardware;
+mod refusals;
+
+use std::time::Duration;
+
+use super::*;
+use crate::model::Model;
+
+fn states(test: &Test, model: Model) -> Vec<String> {
+    let explored = test.explore(model, Duration::MAX).unwrap();
+    assert_eq!(explored.cut_short(), None);
+    explored.states().map(|state| test.spell(state)).collect()
+}
+
+fn built_in(name: &str) -> Test {
+    Source::find_all(&[name.into()]).remove(0).unwrap().load().unwrap()
+}
+
+/// The strongest model in which the condition has an example, or for `forall` a counterexample.
+fn first_model_to_show(test: &Test) -> Option<Model> {
+    [Model::Sc, Model::Tso, Model::Pso].into_iter().find(|&model| {
+        test.explore(model, Duration::MAX).unwrap().states().any(|state| test.is_sought(state))
+    })
+}
+
+#[test]
+fn each_built_in_test_shows_what_its_summary_says() {
+    let tso = "SB SB+mfence+po SB+sfences SB+lfences SB+rfi-pos 3.SB MP+movnti R RWC forwarding \
+               mixed-sizes peterson spinlock-release four-slot-claim chase-lev-pop";
+    let pso = "SB+locks MP MP+pointer MP+spin R+po+mfence S 2+2W seqlock-tear";
+    let expected = [(Model::Sc, "INC"), (Model::Tso, tso), (Model::Pso, pso)];
+    for source in Source::built_in() {
+        let test = source.load().unwrap();
+        assert!(source.path() == test.name && !test.summary.is_empty());
+        let listed = expected.iter().find(|(_, names)| names.split(' ').any(|it| it == test.name));
+        assert_eq!(first_model_to_show(&test), listed.map(|it| it.0), "{}", test.name);
+    }
+    let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/litmus")).unwrap();
+    assert_eq!(files.count(), Source::built_in().count());
+}
+
+#[test]
+fn each_kind_of_fence_orders_what_it_should() {
+    for (name, fences, expected) in [
+        ("SB", "P0:1", Some(Model::Tso)),
+        ("SB", "P0:1,P1:1=locked", None),
+        ("SB", "all=xchg", None),
+        ("SB", "all=sfence", Some(Model::Tso)),
+        ("MP", "P0:1=sfence", None),
+        ("MP", "all=lfence", Some(Model::Pso)),
+    ] {
+        let test = built_in(name).fenced(&fences.parse().unwrap()).unwrap();
+        assert_eq!(first_model_to_show(&test), expected, "{name} {fences}");
+    }
+}
+
+#[test]
+fn both_dialects_are_read_as_people_write_them() {
+    let intel = "(* a (* nested *) note *) x86 t (alias) \"a { b\"\r\nKey={\n\
+                 { [x] = 0x10; P0:ebx = -1; int y; };\n P0 | P1 ;\n\
+                 lock; ADD [x],$1 | mov dword ptr [y], 7 ;\n L: XCHG EBX,[y] | ;\n\
+                 locations [x;] filter (0:EBX != 0) ~exists (y = -1 => not true); << ignored >>";
+    assert_eq!(states(&intel.parse().unwrap(), Model::Tso), ["[x]=17; [y]=-1;"]);
+    let att = "X86_64 t { uint8_t t[3]={1,2,255}; 0:rsi=t; uint64_t 0:rbx=-1; }\n P0;\n\
+               movb 2(%rsi),%ah; incb 1(t); movq $t,%rdi;\n\
+               locations [t; 0:rbx; 0:rdi] forall 0:rax=0xff00";
+    let expected = "0:rax=65280; 0:rbx=18446744073709551615; 0:rdi=t; t[0]=1; t[1]=3; t[2]=255;";
+    assert_eq!(states(&att.parse().unwrap(), Model::Tso), [expected]);
+}
+
+#[test]
+fn a_load_takes_each_byte_from_the_newest_store_to_it() {
+    let text = "X86_64 t { uint32_t x=0x44332211; } P0; movb $0xaa,1(x); movw $0xccbb,2(x);\
+                movl (x),%eax; forall 0:rax=0xccbbaa11";
+    assert_eq!(states(&text.parse().unwrap(), Model::Pso), ["0:rax=3434850833;"]);
+}
+
+#[test]
+fn a_loop_that_can_fill_the_buffer_is_never_said_to_be_explored() {
+    let text =
+        "X86_64 t {} P0 | P1; L: movl $1,(x) | movl $1,(y); cmpl $0,(y) | ; je L | ; exists x=1";
+    let test: Test = text.parse().unwrap();
+    assert!(test.explore(Model::Tso, Duration::MAX).unwrap().cut_short().is_some());
+    assert_eq!(states(&test, Model::Sc), ["[x]=1;"]);
+}

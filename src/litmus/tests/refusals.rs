@@ -1,0 +1,65 @@
+use super::*;
+
+fn refusal(text: &str) -> String {
+    let explored =
+        text.parse().and_then(|test: Test| test.explore(Model::Tso, Duration::MAX).map(drop));
+    explored.expect_err(text).to_string()
+}
+
+#[test]
+fn a_syntax_error_shows_its_line_and_a_caret() {
+    assert_eq!(
+        refusal("X86 t\n{}\nP0 | P1;\n\tnop | cpuid;\nexists true"),
+        "line 4: `cpuid` is not a supported instruction\n     nop | cpuid;\n           ^"
+    );
+}
+
+#[test]
+fn a_wrong_file_says_why() {
+    for (text, cause) in [
+        (" \n", "the file is empty"),
+        ("AArch64 t {} P0; NOP;", "this test is for AArch64"),
+        ("X86 t", "the first state, in { }, is missing"),
+        ("X86 t {} P0; nop; (* ", "never closed"),
+        ("X86 t {} P0; nop;", "expected `exists`, `~exists` or `forall`, but the file ends"),
+        ("X86 t {} P0|P1; nop; exists true", "expected `|`"),
+        ("X86 t {x=1; x=2} P0; nop; exists true", "`x` has a first value already"),
+        ("X86 t {char x=256} P0; nop; exists true", "`x` is too small for 256"),
+        ("X86 t {1:EAX=1} P0; nop; exists true", "`1` is not one of the test's threads"),
+        ("X86 t {} P0; mov [x],1; exists y=0", "`y` is neither declared nor used"),
+        ("X86 t {} P0; nop; exists true true", "or the end of the test"),
+        (&format!("X86 t {{}} P0; nop; exists {}", "(".repeat(100_000)), "nested past the limit"),
+    ] {
+        assert!(refusal(text).contains(cause), "{}", refusal(text));
+    }
+}
+
+#[test]
+fn code_that_cannot_or_must_not_run_is_refused() {
+    for (code, cause) in [
+        ("jmp nowhere", "is not a label of P0"),
+        ("L: jmp L", "never ends"),
+        ("movl (x),$1", "wrong way round"),
+        ("movl (x),(y)", "two operands in memory"),
+        ("lock movl $1,(x)", "cannot be locked"),
+        ("movb $256,(x)", "too few for 256"),
+        ("movq $1,(x)", "8 bytes at offset 0 of `x`, which has only 4"),
+        ("movw $1,1(x)", "not aligned"),
+        ("movl $1,(4096)", "address 4096, which is none of the test's locations"),
+        ("movl $1,(%rax)", "address 0, which is none"),
+        ("addq $4,%rbx; movl $1,(%rbx)", "offset 4 of `x`"),
+        ("movq $1,%rip", "cannot use this register"),
+        ("shll $2,%eax; jo L; L:", "undefined"),
+    ] {
+        let refusal = refusal(&format!("X86_64 t {{int x; 0:rbx=x}} P0; {code}; exists true"));
+        assert!(refusal.contains(cause), "{refusal}");
+    }
+}
+
+#[test]
+fn no_prefix_of_a_test_makes_the_parser_panic() {
+    for &(_, text) in builtin::BUILT_IN {
+        let cuts = text.char_indices().map(|(at, _)| at).filter(|&at| at < text.trim_end().len());
+        cuts.for_each(|at| assert!(text[..at].parse::<Test>().is_err(), "{}", &text[..at]));
+    }
+}

@@ -1,0 +1,124 @@
+//! A store buffer. The rules in this file are the whole difference between TSO and PSO.
+
+use super::Model;
+
+/// Some bits of one 64-bit word of memory, on their way there.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Store {
+    pub word: usize,
+    pub mask: u64,
+    /// Zero outside the mask.
+    pub bits: u64,
+    /// Even under TSO, a `movnti` keeps its order only with stores to the same place.
+    pub non_temporal: bool,
+}
+
+impl Store {
+    pub fn onto(&self, old: u64) -> u64 {
+        old & !self.mask | self.bits
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Entry {
+    store: Store,
+    /// An `sfence` came between this store and the next.
+    fenced: bool,
+}
+
+/// One thread's stores that have not reached memory, oldest first.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct Buffer(Vec<Entry>);
+
+impl Buffer {
+    pub fn stores(&self) -> impl ExactSizeIterator<Item = &Store> {
+        self.0.iter().map(|entry| &entry.store)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn push(&mut self, store: Store) {
+        self.0.push(Entry { store, fenced: false });
+    }
+
+    /// Keeps every later store behind those that are here now.
+    pub fn fence_stores(&mut self) {
+        if let Some(last) = self.0.last_mut() {
+            last.fenced = true;
+        }
+    }
+
+    /// What its own thread sees of `word`, when memory holds `in_memory`.
+    pub fn load(&self, word: usize, in_memory: u64) -> u64 {
+        self.stores()
+            .filter(|store| store.word == word)
+            .fold(in_memory, |old, store| store.onto(old))
+    }
+
+    /// The stores that can reach memory next, each with its place.
+    pub fn leavers(&self, model: Model) -> impl Iterator<Item = (usize, &Store)> {
+        self.stores().enumerate().filter(move |&(place, store)| {
+            self.0[..place].iter().all(|older| {
+                let unordered =
+                    model == Model::Pso || store.non_temporal || older.store.non_temporal;
+                unordered && !older.holds_back(store.word, store.mask)
+            })
+        })
+    }
+
+    /// Whether an atomic read-modify-write can go ahead.
+    pub fn lets_update(&self, model: Model, word: usize, mask: u64) -> bool {
+        self.0.iter().all(|older| model == Model::Pso && !older.holds_back(word, mask))
+    }
+
+    pub fn remove(&mut self, place: usize) -> Store {
+        let Entry { store, fenced } = self.0.remove(place);
+        if let Some(older) = self.0[..place].last_mut() {
+            older.fenced |= fenced;
+        }
+        store
+    }
+}
+
+impl Entry {
+    fn holds_back(&self, word: usize, mask: u64) -> bool {
+        self.fenced || (self.store.word == word && self.store.mask & mask != 0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn store(word: usize) -> Store {
+        Store { word, mask: !0, bits: 1, non_temporal: false }
+    }
+
+    fn leavers(buffer: &Buffer, model: Model) -> Vec<usize> {
+        buffer.leavers(model).map(|(_, store)| store.word).collect()
+    }
+
+    #[test]
+    fn an_sfence_outlasts_the_store_just_before_it() {
+        let mut buffer = Buffer::default();
+        [0, 0, 1].map(store).into_iter().for_each(|store| buffer.push(store));
+        buffer.fence_stores();
+        buffer.push(store(2));
+        assert_eq!(leavers(&buffer, Model::Tso), [0]);
+        assert_eq!(leavers(&buffer, Model::Pso), [0, 1]);
+        buffer.remove(2);
+        assert_eq!(leavers(&buffer, Model::Pso), [0]);
+        assert!(!buffer.lets_update(Model::Pso, 3, !0));
+    }
+
+    #[test]
+    fn an_update_waits_for_the_thread_under_tso_and_for_the_location_under_pso() {
+        let mut buffer = Buffer::default();
+        buffer.push(store(0));
+        assert!(!buffer.lets_update(Model::Tso, 1, !0));
+        assert!(buffer.lets_update(Model::Pso, 1, !0));
+        assert!(!buffer.lets_update(Model::Pso, 0, !0));
+    }
+}

@@ -1,0 +1,47 @@
+//! A set of rows of numbers, all of one length, stored end to end and numbered as they arrive.
+
+use std::hash::BuildHasher;
+
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+use rustc_hash::FxBuildHasher;
+
+pub(super) struct Table {
+    width: usize,
+    cells: Vec<u32>,
+    numbers: HashTable<u32>,
+}
+
+impl Table {
+    pub fn new(width: usize) -> Self {
+        Self { width, cells: Vec::new(), numbers: HashTable::with_capacity(256) }
+    }
+
+    pub fn len(&self) -> usize {
+        self.numbers.len()
+    }
+
+    pub fn row(&self, number: usize) -> &[u32] {
+        &self.cells[number * self.width..][..self.width]
+    }
+
+    /// Whether it is new.
+    #[inline]
+    pub fn insert(&mut self, new: &[u32]) -> bool {
+        let (number, Self { width, cells, numbers }) = (self.len() as u32, self);
+        let row = |number: &u32| &cells[*number as usize * *width..][..*width];
+        let hash = |row: &[u32]| FxBuildHasher.hash_one(row);
+        let Entry::Vacant(vacancy) =
+            numbers.entry(hash(new), |known| row(known) == new, |known| hash(row(known)))
+        else {
+            return false;
+        };
+        vacancy.insert(number);
+        cells.extend_from_slice(new);
+        true
+    }
+
+    pub fn bytes(&self) -> usize {
+        (self.cells.capacity() + 2 * self.numbers.capacity()) * size_of::<u32>()
+    }
+}

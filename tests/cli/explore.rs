@@ -1,0 +1,60 @@
+use super::*;
+
+const STORE: &str = "X86 same\n{}\nP0;\nMOV [x],$1;\nexists x=1\n";
+
+#[test]
+fn the_model_decides_the_observation() {
+    let answer = |model| run(&format!("explore sb --json --model {model}")).json().remove(0);
+    assert_eq!(answer("sc")["observation"], "Never");
+    assert_eq!(answer("tso")["observation"], "Sometimes");
+    assert_eq!(answer("tso")["states"][0], "0:rax=0; 1:rax=0;");
+}
+
+#[test]
+fn a_trace_shows_the_buffers() {
+    let steps = run("explore SB --trace --json").json()[0]["trace"].clone();
+    let load = steps.as_array().unwrap().iter().find(|step| step["line"] == 6).unwrap();
+    assert!(load["event"].as_str().unwrap().ends_with("reads 0 from memory"));
+    assert_eq!(load["buffers"], serde_json::json!(["x=1", "y=1"]));
+}
+
+#[test]
+fn a_bad_file_does_not_stop_a_folder_and_names_may_repeat() {
+    let scratch = Scratch::new()
+        .with("a.litmus", STORE)
+        .with("b.litmus", STORE.replace("MOV", "MOVE"))
+        .with("c.litmus", STORE);
+    let ran = scratch.run("explore . --json");
+    ran.assert_says(2, "./b.litmus:4: `MOVE` is not a supported instruction");
+    let files: Vec<_> = ran.json().iter().map(|line| line["file"].clone()).collect();
+    assert_eq!(files, ["./a.litmus", "./c.litmus"]);
+}
+
+#[test]
+fn a_list_can_name_files_built_in_tests_and_other_lists() {
+    let scratch = Scratch::new()
+        .with("a.litmus", STORE)
+        .with("@all", "# everything\na.litmus\n@more\n")
+        .with("more", "MP\n")
+        .with("@round", "SB\nmissing.litmus\n@round\n");
+    assert_eq!(scratch.run("explore @all --json").json().len(), 2);
+    let ran = scratch.run("explore @round");
+    ran.assert_says(2, "@round:2: there is no test `missing.litmus`");
+    ran.assert_says(2, "the list includes itself");
+}
+
+#[test]
+fn a_wrong_name_lists_the_valid_ones() {
+    run("explore SBB").assert_says(2, "SB, SB+mfence+po");
+    run("explore SB --fences P2:1").assert_says(2, "P0:1, P0:2, P1:1, P1:2");
+    run("explore SB --fences P0:2=xchg").assert_says(2, "is not a store");
+}
+
+#[test]
+fn an_exploration_that_is_cut_short_is_undecided() {
+    let counting = "X86 t {} P0|P1; L: inc EAX | mov [x],1; cmp [x],0 | ; je L | ; exists 0:EAX=0";
+    Scratch::new()
+        .with("t.litmus", counting)
+        .run("explore t.litmus --time 1ms")
+        .assert_says(3, "undecided");
+}

@@ -1,0 +1,37 @@
+use super::*;
+
+#[test]
+fn an_allowed_outcome_that_is_not_seen_keeps_its_row() {
+    let core = core_affinity::get_core_ids().unwrap()[0].id;
+    let ran = run(&format!("litmus SB --iterations 1000 --cores {core}"));
+    ran.assert_says(0, "1,000 iterations");
+    let row = ran.out.lines().find(|line| line.contains("* 0:rax=0; 1:rax=0;")).unwrap();
+    assert!(row.contains("not seen  below 0.38%") && row.ends_with("weak"), "{row}");
+    assert!(ran.err.contains("no weak behaviour can show"));
+}
+
+#[test]
+fn the_counts_add_up_with_more_threads_than_cores() {
+    let result = run("litmus IRIW --iterations 12345 --json").json().remove(0);
+    let counts =
+        result["outcomes"].as_array().unwrap().iter().map(|it| it["count"].as_u64().unwrap());
+    assert_eq!((counts.sum::<u64>(), &result["iterations"]), (12345, &12345.into()));
+}
+
+#[test]
+fn an_outcome_that_the_model_forbids_is_a_violation() {
+    if core_affinity::get_core_ids().unwrap().len() < 2 {
+        return eprintln!("skipped: one core shows no weak outcome");
+    }
+    let mut runs = (0..1000).map(|_| run("litmus SB --model sc --time 100ms"));
+    runs.find(|ran| ran.code != 0).unwrap().assert_says(1, "that sc forbids");
+}
+
+#[test]
+fn the_litmus7_log_has_its_usual_shape() {
+    let log = run("litmus INC+locks --iterations 7 --format litmus7").out;
+    let expected = "Test INC+locks Required\nHistogram (1 states)\n7     :>[x]=2;\nOk\n\nWitnesses\n\
+                    Positive: 7, Negative: 0\nCondition forall ([x]=2) is validated\n\
+                    Observation INC+locks Always 7 0\nTime INC+locks ";
+    assert!(log.starts_with(expected), "{log}");
+}
