@@ -134,6 +134,17 @@ impl Computation {
         [self.target].into_iter().chain(self.source)
     }
 
+    /// Those that it computes with, as against those in an address.
+    pub fn registers(&self) -> impl Iterator<Item = Register> + use<> {
+        let named = self.operands().filter_map(|operand| match operand {
+            Operand::Register(register) => Some(register),
+            _ => None,
+        });
+        named.chain(
+            (self.operator == Operator::Cmpxchg).then_some(Register::new(ACCUMULATOR, self.size)),
+        )
+    }
+
     pub fn writes_memory(&self) -> bool {
         matches!(self.target, Operand::Memory(_)) && self.operator.writes_target()
     }
@@ -169,11 +180,7 @@ impl Instruction {
         let in_address = self.access().into_iter().flat_map(|(address, _)| address.registers());
         let mut numbers: Vec<_> = in_address.map(|register| register.number).collect();
         if let Self::Compute(computation) = self {
-            numbers.extend(computation.operands().filter_map(|operand| match operand {
-                Operand::Register(register) => Some(register.number),
-                _ => None,
-            }));
-            numbers.extend((computation.operator == Operator::Cmpxchg).then_some(ACCUMULATOR));
+            numbers.extend(computation.registers().map(|register| register.number));
         }
         numbers
     }

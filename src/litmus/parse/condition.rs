@@ -4,8 +4,9 @@ use super::Parser;
 use super::lexer::Kind;
 use crate::Error;
 use crate::litmus::condition::{Column, Condition, Place, Proposition, Quantifier};
-use crate::litmus::register::{GENERAL, Register};
-use crate::litmus::test::{Pointer, Type};
+use crate::litmus::instruction::Instruction;
+use crate::litmus::register::{GENERAL, Register, Size};
+use crate::litmus::test::{Pointer, Thread, Type};
 
 const DEEPEST: usize = 200;
 
@@ -202,12 +203,20 @@ impl Parser<'_> {
         Ok(elements.map(|index| self.column(Column { place: place(index), ty })).collect())
     }
 
+    /// As in herd7, a register with no type is an `int`, unless the test gives it 64 bits.
     fn type_of(&self, thread: usize, register: Register) -> Type {
-        let same = self
+        let Thread { lines, first_registers } = &self.threads[thread];
+        let whole = Register::new(register.number, Size::Quad);
+        let is_wide = i32::try_from(first_registers[register.number] as i64).is_err()
+            || lines.iter().any(|line| {
+                matches!(&line.instruction, Instruction::Compute(it) if it.registers().any(|it| it == whole))
+            });
+        let declared = self
             .registers
             .iter()
             .filter(|it| (it.thread, it.register.number) == (thread, register.number));
-        let ty = same.filter_map(|it| it.ty).next().unwrap_or(Type::signed(register.size));
+        let ty = declared.filter_map(|it| it.ty).next();
+        let ty = ty.unwrap_or(Type::signed(if is_wide { Size::Quad } else { Size::Long }));
         Type { size: ty.size.min(register.size), ..ty }
     }
 

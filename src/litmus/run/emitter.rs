@@ -131,7 +131,9 @@ pub(super) fn sized(whole: Register, size: Size) -> Register {
 }
 
 fn find_code(mnemonic: Mnemonic, kinds: &[Kind]) -> Result<Code, String> {
-    let fits = |code: &Code| code.mnemonic() == mnemonic && code.op_code().op_kinds() == kinds;
+    let fits = |code: &Code| {
+        code.mnemonic() == mnemonic && code.op_code().mode64() && code.op_code().op_kinds() == kinds
+    };
     Code::values().find(fits).ok_or_else(|| "x86 has no such instruction".to_owned())
 }
 

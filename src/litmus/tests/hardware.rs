@@ -75,8 +75,8 @@ fn random_test(dice: &mut Dice, threads: usize, length: usize) -> String {
     let registers = ["rax", "rbx", "rcx", "rdx", "rsp", "r13"];
     let first = each(
         &mut |thread| {
-            let values =
-                registers.map(|register| format!("{thread}:{register}={};", pick(dice, numbers)));
+            let values = registers
+                .map(|register| format!("int64_t {thread}:{register}={};", pick(dice, numbers)));
             format!("{thread}:rdi=y; {}", values.concat())
         },
         " ",

@@ -32,7 +32,7 @@ fn each_built_in_test_shows_what_its_summary_says() {
     let expected = [(Model::Sc, "INC"), (Model::Tso, tso), (Model::Pso, pso)];
     for source in Source::built_in() {
         let test = source.load().unwrap();
-        assert!(source.path() == test.name && !test.summary.is_empty());
+        assert!(source.path().as_os_str() == &*test.name && !test.summary.is_empty());
         let listed = expected.iter().find(|(_, names)| names.split(' ').any(|it| it == test.name));
         assert_eq!(first_model_to_show(&test), listed.map(|it| it.0), "{}", test.name);
     }
@@ -70,10 +70,16 @@ fn both_dialects_are_read_as_people_write_them() {
 }
 
 #[test]
+fn a_register_with_no_type_is_an_int_unless_it_gets_64_bits() {
+    let text = "X86_64 t { x=-1 } P0; movl (x),%eax; movq %rbx,%rbx; movl (x),%ebx; locations [0:rax; 0:rbx]";
+    assert_eq!(states(&text.parse().unwrap(), Model::Sc), ["0:rax=-1; 0:rbx=4294967295;"]);
+}
+
+#[test]
 fn a_load_takes_each_byte_from_the_newest_store_to_it() {
     let text = "X86_64 t { uint32_t x=0x44332211; } P0; movb $0xaa,1(x); movw $0xccbb,2(x);\
                 movl (x),%eax; forall 0:rax=0xccbbaa11";
-    assert_eq!(states(&text.parse().unwrap(), Model::Pso), ["0:rax=3434850833;"]);
+    assert_eq!(states(&text.parse().unwrap(), Model::Pso), ["0:rax=-860116463;"]);
 }
 
 #[test]
