@@ -46,6 +46,8 @@ mod machine;
 mod memory;
 #[cfg(feature = "cli")]
 mod model;
+#[cfg(feature = "cli")]
+mod page;
 mod spec;
 mod stress;
 mod subject;

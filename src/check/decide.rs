@@ -1,12 +1,11 @@
 //! The order in which ways of deciding a history are tried: cheapest first.
 
 use super::budget::Budget;
-use super::foresight::Foresight;
 use super::inference::{MOST_EVENTS, infer};
 use super::keyed::Keyed;
 use super::monitor::Monitor;
 use super::order::{Event, Order, ThreadPairs};
-use super::search::{DeadEnd, Searched, search};
+use super::search::{DeadEnd, Foresight, Searched, search};
 use super::verdict::{Evidence, Violation};
 use crate::history::{Condition, History};
 use crate::spec::Specification;
@@ -14,7 +13,10 @@ use crate::spec::Specification;
 pub(super) enum Decision<'o, 'h> {
     Legal(Vec<&'o Event<'h>>),
     Refuted(Violation),
+    /// A monitor's premises do not hold.
     Unknown,
+    /// A search's budget ran out, when it had ordered this many operations.
+    GaveUp(usize),
 }
 
 pub(super) fn decide<S: Specification + Monitor>(
@@ -41,29 +43,39 @@ fn decide_by_key<S: Specification + Monitor>(
 ) -> Evidence {
     let parts = order.split(|operation| operation.key);
     let mut merged = Vec::with_capacity(order.events.len());
-    let mut all_legal = true;
-    for part in &parts {
-        match decide_object(spec.each, part, condition, budget) {
-            // The latest start so far lies within each event's own interval, so sorting by it
-            // keeps the pairs of the intervals.
-            Decision::Legal(events) => {
-                merged.extend(events.into_iter().scan(0, |instant, event| {
-                    *instant = event.start.max(*instant);
-                    Some((*instant, event))
-                }))
+    let (mut waiting, mut ordered): (Vec<_>, _) = (parts.iter().collect(), 0);
+    // In turns that grow, so that one hard key cannot hide an easy violation on another.
+    for steps in [1 << 14, 1 << 19, 1 << 24, u64::MAX] {
+        ordered = 0;
+        for part in std::mem::take(&mut waiting) {
+            let steps = steps.saturating_add(256 * part.events.len() as u64);
+            let budget = if steps == u64::MAX { &mut *budget } else { &mut budget.share(steps) };
+            match decide_object(spec.each, part, condition, budget) {
+                // The latest start so far lies within each event's own interval, so sorting by it
+                // keeps the pairs of the intervals.
+                Decision::Legal(events) => {
+                    merged.extend(events.into_iter().scan(0, |instant, event| {
+                        *instant = event.start.max(*instant);
+                        Some((*instant, event))
+                    }))
+                }
+                Decision::Refuted(violation) => return Evidence::Refuted(violation),
+                Decision::Unknown => waiting.push(part),
+                Decision::GaveUp(so_far) => {
+                    ordered += so_far;
+                    waiting.push(part);
+                }
             }
-            Decision::Refuted(violation) => return Evidence::Refuted(violation),
-            Decision::Unknown => all_legal = false,
         }
+    }
+    if !waiting.is_empty() {
+        return Evidence::GaveUp(merged.len() + ordered);
     }
     merged.sort_by_key(|&(instant, _)| instant);
     let merged: Vec<_> = merged.into_iter().map(|(_, event)| event).collect();
-    match all_legal {
-        true if order.thread_pairs_hold_in(merged.iter().copied()) => {
-            Decision::Legal(merged).into()
-        }
-        true => search_thoroughly(spec, order, condition, budget).into(),
-        false => Evidence::None,
+    match order.is_kept_by(&merged) {
+        true => Decision::Legal(merged).into(),
+        false => search_thoroughly(spec, order, condition, budget).into(),
     }
 }
 
@@ -73,27 +85,53 @@ fn decide_object<'o, 'h, S: Specification + Monitor>(
     condition: Condition,
     budget: &mut Budget,
 ) -> Decision<'o, 'h> {
-    // Most rounds of correct code are legal in the first order that comes to mind.
-    const STEPS_AN_EVENT_AT_A_GLANCE: u64 = 16;
-    let mut glance = budget.share(STEPS_AN_EVENT_AT_A_GLANCE * order.events.len() as u64);
-    let at_a_glance = match condition {
-        Condition::Linearizability => search_exactly(spec, order, &mut glance),
-        _ => match search(spec, &order.as_tso_would(), &mut glance) {
-            Searched::Found(events) => Decision::Legal(events).for_twins_in(order),
-            _ => Decision::Unknown,
-        },
-    };
+    let at_a_glance = glance(spec, order, condition, budget);
     if let Decision::Legal(_) = at_a_glance {
         return at_a_glance;
     }
     // A monitor's explanation is the better one, so it is asked even after a refutation.
     match (spec.monitor(order), at_a_glance) {
-        (Decision::Legal(events), _) if order.thread_pairs_hold_in(events.iter().copied()) => {
-            Decision::Legal(events)
-        }
+        (Decision::Legal(events), _) if is_witness(spec, order, &events) => Decision::Legal(events),
         (refuted @ Decision::Refuted(_), _) | (_, refuted @ Decision::Refuted(_)) => refuted,
         _ => search_thoroughly(spec, order, condition, budget),
     }
+}
+
+/// Most rounds of correct code are legal in the first order that comes to mind.
+fn glance<'o, 'h, S: Specification>(
+    spec: &S,
+    order: &'o Order<'h>,
+    condition: Condition,
+    budget: &mut Budget,
+) -> Decision<'o, 'h> {
+    const STEPS_AN_EVENT: u64 = 16;
+    const LONGEST_ROUND: usize = 2048;
+    if order.events.len() > LONGEST_ROUND {
+        return Decision::Unknown;
+    }
+    let budget = &mut budget.share(STEPS_AN_EVENT * order.events.len() as u64);
+    match condition {
+        Condition::Linearizability => search_exactly(spec, order, budget),
+        _ => match search(spec, &order.as_tso_would(), budget) {
+            Searched::Found(events) => Decision::Legal(events).for_twins_in(order),
+            _ => Decision::Unknown,
+        },
+    }
+}
+
+/// Replays a monitor's order, so that no `ok` rests on a monitor's being right.
+pub(super) fn is_witness<S: Specification>(spec: &S, order: &Order, events: &[&Event]) -> bool {
+    let answered = |event: &Event| event.op.answered;
+    let mut state = spec.initial();
+    let is_legal = |event: &&Event| {
+        let is_allowed = spec.allows(&state, event.op);
+        spec.apply(&mut state, event.op);
+        is_allowed
+    };
+    events.iter().filter(|it| answered(it)).count()
+        == order.events.iter().filter(|it| answered(it)).count()
+        && events.iter().all(is_legal)
+        && order.is_kept_by(events)
 }
 
 /// Tries stricter orders first: they are far smaller to search, and their `ok` carries over.
@@ -137,7 +175,7 @@ fn search_exactly<'o, 'h, S: Specification>(
     match search(spec, order, budget) {
         Searched::Found(events) => Decision::Legal(events),
         Searched::Exhausted(dead_end) => Decision::Refuted(explain(spec, order, &dead_end)),
-        Searched::OutOfBudget => Decision::Unknown,
+        Searched::OutOfBudget(ordered) => Decision::GaveUp(ordered),
     }
 }
 
@@ -178,6 +216,7 @@ impl Decision<'_, '_> {
             }
             Self::Refuted(violation) => Decision::Refuted(violation),
             Self::Unknown => Decision::Unknown,
+            Self::GaveUp(ordered) => Decision::GaveUp(ordered),
         }
     }
 }
@@ -189,7 +228,8 @@ impl From<Decision<'_, '_>> for Evidence {
                 Self::Legal(events.iter().map(|event| event.index).collect())
             }
             Decision::Refuted(violation) => Self::Refuted(violation),
-            Decision::Unknown => Self::None,
+            Decision::Unknown => Self::GaveUp(0),
+            Decision::GaveUp(ordered) => Self::GaveUp(ordered),
         }
     }
 }

@@ -2,12 +2,12 @@
 
 mod budget;
 mod decide;
-mod foresight;
 mod inference;
 mod keyed;
-mod lanes;
 mod monitor;
 mod order;
+#[cfg(feature = "cli")]
+mod prefix;
 mod relation;
 mod search;
 #[cfg(test)]
@@ -16,6 +16,8 @@ mod verdict;
 
 use std::time::{Duration, Instant};
 
+#[cfg(feature = "cli")]
+pub(crate) use prefix::Prefix;
 pub use verdict::{Checked, Verdict, Violation};
 
 use self::budget::Budget;
@@ -69,6 +71,12 @@ impl Checker {
         Self { time: None, steps: 1 << 24, memory: 48 << 20, ..Self::new() }
     }
 
+    /// The same, but giving up after a moment.
+    #[cfg(feature = "cli")]
+    pub(crate) fn hasty(self, operations: usize) -> Self {
+        Self { steps: (1 << 19) + 64 * operations as u64, ..self }
+    }
+
     /// Judges by `spec`. A first value or a capacity that it does not set comes from the header.
     pub fn spec(self, spec: Spec) -> Self {
         Self { spec: Some(spec), ..self }
@@ -112,7 +120,7 @@ impl Checker {
         self.condition.or(history.header.condition).unwrap_or_default()
     }
 
-    fn judge(&self, spec: &Spec, history: &History) -> Checked {
+    pub(crate) fn judge(&self, spec: &Spec, history: &History) -> Checked {
         let deadline = self.time.and_then(|time| Instant::now().checked_add(time));
         let budget = &mut Budget { steps: self.steps, bytes: self.memory, deadline };
         let condition = self.condition_for(history);

@@ -6,7 +6,7 @@
 use rustc_hash::FxHashMap;
 
 use super::relation::Relation;
-use crate::history::{Condition, Operation};
+use crate::history::{Condition, Operation, PerThread};
 
 /// An operation, and the interval in which it has to take effect.
 #[derive(Clone, Copy)]
@@ -120,19 +120,19 @@ impl<'h> Order<'h> {
             }
     }
 
-    /// Whether `sequence`, which keeps the intervals' pairs, keeps those within a thread too.
-    pub fn thread_pairs_hold_in<'e>(&self, sequence: impl Iterator<Item = &'e Event<'e>>) -> bool {
+    /// Whether `sequence` keeps every pair.
+    pub fn is_kept_by(&self, sequence: &[&Event]) -> bool {
         // Starts never decrease within a thread, so an event that precedes any of those placed
         // before it precedes the last of them in program order.
-        let mut latest = FxHashMap::<u64, &Event>::default();
-        self.thread_pairs == ThreadPairs::None
-            || sequence.into_iter().all(|event| {
-                let latest = latest.entry(event.op.thread).or_insert(event);
-                if event.index > latest.index {
-                    *latest = event;
-                }
-                !self.precedes(event, latest)
-            })
+        let (mut latest, mut latest_start) = (PerThread::<&Event>::default(), 0);
+        sequence.iter().all(|&event| {
+            let latest = latest.of(event.op.thread).get_or_insert(event);
+            if event.index > latest.index {
+                *latest = event;
+            }
+            latest_start = event.start.max(latest_start);
+            latest_start <= event.end && !self.precedes(event, latest)
+        })
     }
 
     /// One order for each value of `part`, in the order of their first events.

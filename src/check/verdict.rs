@@ -37,7 +37,8 @@ pub(super) enum Evidence {
     /// Indices into the history.
     Legal(Vec<u32>),
     Refuted(Violation),
-    None,
+    /// With the most operations that had been ordered.
+    GaveUp(usize),
 }
 
 impl Checked {
@@ -46,7 +47,7 @@ impl Checked {
         match self.0 {
             Evidence::Legal(_) => Verdict::Ok,
             Evidence::Refuted(_) => Verdict::Violation,
-            Evidence::None => Verdict::Undecided,
+            Evidence::GaveUp(_) => Verdict::Undecided,
         }
     }
 
@@ -55,6 +56,14 @@ impl Checked {
     pub fn witness(&self) -> Option<impl Iterator<Item = usize>> {
         match &self.0 {
             Evidence::Legal(order) => Some(order.iter().map(|&index| index as usize)),
+            _ => None,
+        }
+    }
+
+    /// For [`Verdict::Undecided`], how many operations the search had ordered when it gave up.
+    pub fn ordered(&self) -> Option<usize> {
+        match self.0 {
+            Evidence::GaveUp(ordered) => Some(ordered),
             _ => None,
         }
     }
@@ -110,24 +119,7 @@ impl Violation {
     pub(crate) fn table(&self, history: &History, indent: usize) -> String {
         let mut culprits = self.culprits.clone();
         culprits.sort_by_key(|&index| history.operations()[index].call);
-        let has_lines = history.line_of(0).is_some();
-        let row = |index: usize| {
-            let op = &history.operations()[index];
-            let instant =
-                |instant: Option<u64>| instant.map_or("never".to_owned(), |at| at.to_string());
-            let on_key = history.key_of(op).map(|key| format!(" on {key}")).unwrap_or_default();
-            let cells = [op.thread.to_string(), format!("{op}{on_key}")].into_iter();
-            let instants = [Some(op.call), op.returned_at(), op.visible_at()].map(instant);
-            cells
-                .chain(instants)
-                .chain(history.line_of(index).map(|line| line.to_string()))
-                .collect()
-        };
-        let headings = ["thread", "operation", "call", "return", "visible", "line"];
-        let headings = headings[..5 + usize::from(has_lines)].iter().map(|&heading| heading.into());
-        let rows: Vec<_> =
-            [headings.collect()].into_iter().chain(culprits.into_iter().map(row)).collect();
-        crate::text::table(indent, "><>>>>", &rows)
+        history.table(&culprits, indent)
     }
 }
 

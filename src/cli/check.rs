@@ -4,16 +4,15 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
-use serde_json::json;
 
 use super::Outcome;
 use super::batch::{Printed, print_all};
 use super::console::Console;
-use super::options::{Given, Judging, duration};
-use crate::text::{clip, counted};
-use crate::{Checked, Checker, Condition, Error, History, Spec, Verdict};
+use super::evidence::Judged;
+use super::options::{Given, Judging, duration, ensure_writable};
+use crate::{Checker, Error};
 
-/// Check recorded histories
+/// Check recorded histories: storebuf's own, Jepsen's, Violin's or LinP's
 #[derive(Args)]
 #[command(after_help = "Example: storebuf check history.jsonl --condition tso-lin")]
 pub(super) struct Check {
@@ -25,74 +24,50 @@ pub(super) struct Check {
     /// How long to search each file before answering `undecided`
     #[arg(long, default_value = "1m", value_parser = duration)]
     time: Duration,
-}
-
-struct Judged<'a> {
-    file: &'a Path,
-    history: History,
-    spec: Spec,
-    condition: Condition,
-    checked: Checked,
+    /// How many megabytes the search may hold for each file before answering `undecided`
+    #[arg(long, default_value_t = 1024, value_name = "MB", value_parser = clap::value_parser!(u32).range(1..))]
+    memory: u32,
+    /// Print a legal order, or for a violation that of the longest prefix, however long it takes
+    #[arg(long)]
+    witness: bool,
+    /// Draw one history as a web page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
 }
 
 impl Check {
     pub fn run(self, console: &Console) -> Result<Outcome, Error> {
+        self.html.as_deref().map(|page| self.validate_page(page)).transpose()?;
         let Judging { condition, spec, init } = self.judging;
         let checker = Checker::new()
             .time(self.time)
+            .memory((self.memory as usize).saturating_mul(1 << 20))
             .given(condition, Checker::condition)
             .given(spec, Checker::spec)
             .given(init, Checker::init);
         let json = console.wants_json();
         print_all(console, "checking", self.files, |file| {
-            let judged = Judged::new(&checker, &file)?;
+            let judged =
+                Judged::new(&checker, &file, self.witness).map_err(|it| it.in_file(&file))?;
+            self.html.as_deref().map(|page| judged.timeline().save(page)).transpose()?;
             Ok(Printed::new(
                 json,
-                judged.checked.verdict().into(),
+                judged.verdict().into(),
                 || judged.to_text(),
                 || judged.to_json(),
             ))
         })
     }
-}
 
-impl<'a> Judged<'a> {
-    fn new(checker: &Checker, file: &'a Path) -> Result<Self, Error> {
-        let history = History::open(file)?;
-        let checked = checker.check(&history).map_err(|error| error.in_file(file))?;
-        let (spec, condition) = (checker.spec_for(&history)?, checker.condition_for(&history));
-        Ok(Self { file, history, spec, condition, checked })
-    }
-
-    fn to_text(&self) -> String {
-        let Self { history, spec, condition, checked, .. } = self;
-        let operations = counted(history.operations().len() as u64, "operation");
-        let evidence = match checked.violation() {
-            Some(violation) => format!("  {violation}\n{}", violation.table(history, 4)),
-            None if checked.verdict() == Verdict::Ok => String::new(),
-            None => "  the search ran out of time or memory; --time gives it longer\n".to_owned(),
+    fn validate_page(&self, page: &Path) -> Result<(), Error> {
+        let [history] = &self.files[..] else {
+            return Err(Error::Usage("--html draws one history; give one file".into()));
         };
-        let file = clip(&self.file.to_string_lossy(), usize::MAX);
-        format!("{file}: {} ({spec}, {condition}, {operations})\n{evidence}", checked.verdict())
-    }
-
-    fn to_json(&self) -> serde_json::Value {
-        let mut fields = json!({
-            "file": self.file.to_string_lossy(),
-            "condition": self.condition.to_string(),
-            "verdict": self.checked.verdict().to_string(),
-            "operations": self.history.operations().len(),
-            "spec": self.spec.to_string(),
-        });
-        if let Some(violation) = self.checked.violation() {
-            fields["anomaly"] = violation.anomaly().to_string().into();
-            fields["reason"] = violation.reason().into();
-            fields["lines"] = violation
-                .culprits()
-                .iter()
-                .filter_map(|&index| self.history.line_of(index))
-                .collect();
+        if page.canonicalize().is_ok_and(|page| history.canonicalize().is_ok_and(|it| it == page)) {
+            return Err(Error::Usage(
+                "--html names the history itself, and would replace it".into(),
+            ));
         }
-        fields
+        ensure_writable(page)
     }
 }

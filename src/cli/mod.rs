@@ -4,6 +4,7 @@ mod batch;
 mod check;
 mod console;
 mod demo;
+mod evidence;
 mod explore;
 mod list;
 mod litmus;

@@ -1,5 +1,6 @@
 //! Flags that several commands share.
 
+use std::path::Path;
 use std::time::Duration;
 
 use clap::Args;
@@ -70,4 +71,13 @@ pub(super) fn quoted(word: &str) -> String {
         return word.to_owned();
     }
     format!("'{}'", word.replace('\'', r"'\''"))
+}
+
+/// Finds out before a long run, and without touching what is there.
+pub(super) fn ensure_writable(file: &Path) -> Result<(), Error> {
+    let existed = file.symlink_metadata().is_ok();
+    let opened = std::fs::OpenOptions::new().append(true).create(true).open(file);
+    opened
+        .and_then(|_| if existed { Ok(()) } else { std::fs::remove_file(file) })
+        .map_err(|error| Error::io(file, error))
 }

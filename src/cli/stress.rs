@@ -1,6 +1,6 @@
 //! `storebuf stress`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::Args;
@@ -8,7 +8,8 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use super::options::{Fencing, Given, Judging, duration, quoted};
+use super::options::{Fencing, Given, Judging, duration, ensure_writable, quoted};
+use crate::page::Timeline;
 use crate::text::counted;
 use crate::{Cores, Error, Finding, Latency, Progress, Report, Stores, Verdict, algorithms};
 
@@ -40,6 +41,9 @@ pub(super) struct Stress {
     /// Save the first violating history, or else the last one, for `storebuf check`
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
+    /// Draw a violating round, or else the last one, as a web page
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
 }
 
 impl Stress {
@@ -55,7 +59,7 @@ impl Stress {
             .given(self.cores.clone(), crate::Stress::cores)
             .given(self.threads, crate::Stress::threads)
             .given(self.seed, crate::Stress::seed);
-        self.record.as_deref().map(ensure_writable).transpose()?;
+        self.record.iter().chain(&self.html).try_for_each(|file| ensure_writable(file))?;
         let report = watch(console, subject.name(), stress, self.time)?;
         let again = match report.verdict() {
             Verdict::Violation => format!("\n  To try again: {}\n", self.command_for(&report)),
@@ -63,6 +67,7 @@ impl Stress {
         };
         console.result(|| format!("{report}{again}"), || to_json(&report))?;
         self.record.map(|file| report.history().save(file)).transpose()?;
+        self.html.map(|file| timeline(&report).save(&file)).transpose()?;
         Ok(report.verdict().into())
     }
 
@@ -89,6 +94,27 @@ impl Stress {
     }
 }
 
+fn timeline(report: &Report) -> Timeline<'_> {
+    let finding = report.findings().first();
+    let notes = [format!(
+        "Fences: {}. Instants are in ticks of the time-stamp counter.",
+        report.fence_list()
+    )];
+    let frequency = finding.map(|it| format!("The run saw this in {}.", report.frequency(it)));
+    Timeline {
+        title: format!(
+            "{}: {} ({}, {})",
+            report.name,
+            report.verdict(),
+            report.spec,
+            report.condition
+        ),
+        history: finding.map_or(report.history(), Finding::history),
+        violation: finding.map(Finding::violation),
+        notes: frequency.into_iter().chain(notes).collect(),
+    }
+}
+
 /// Runs `stress` with a progress bar, and passes on its warnings.
 pub(super) fn watch(
     console: &Console,
@@ -112,15 +138,6 @@ pub(super) fn watch(
     drop(meter);
     report.warnings().iter().for_each(|warning| console.warn(warning));
     Ok(report)
-}
-
-/// Finds out before a long run, and without touching what is there.
-fn ensure_writable(file: &Path) -> Result<(), Error> {
-    let existed = file.symlink_metadata().is_ok();
-    let opened = std::fs::OpenOptions::new().append(true).create(true).open(file);
-    opened
-        .and_then(|_| if existed { Ok(()) } else { std::fs::remove_file(file) })
-        .map_err(|error| Error::io(file, error))
 }
 
 pub(super) fn to_json(report: &Report) -> serde_json::Value {

@@ -2,18 +2,40 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Header, History, Operation, Value};
-use crate::Error;
+use super::{Header, History, Operation, PerThread, Value};
+use crate::{Error, text};
 
 #[derive(Default)]
 pub(super) struct Builder {
     history: History,
     key_numbers: FxHashMap<Value, u32>,
     /// The index of each thread's latest operation.
-    latest: FxHashMap<u64, usize>,
+    latest: PerThread<u32>,
 }
 
+/// An operation, with its key.
+pub(super) type Keyed = (Option<Value>, Operation);
+
 impl Builder {
+    /// For a format with one operation a line. `text` starts at the line `first`.
+    pub fn read_lines(
+        &mut self,
+        text: &str,
+        first: usize,
+        read: impl Fn(usize, &str) -> Result<Option<Keyed>, String>,
+    ) -> Result<(), Error> {
+        for (number, line) in text::numbered_lines(text) {
+            let number = number + first - 1;
+            if let Some((key, operation)) =
+                read(number, line).map_err(|cause| Error::input(number, cause))?
+            {
+                self.push(number, key, operation)?;
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
     pub fn push(
         &mut self,
         line: usize,
@@ -40,10 +62,12 @@ impl Builder {
         if visible < ret {
             return Err(format!("it is visible at {visible}, before its return at {ret}"));
         }
-        let Some(index) = self.latest.insert(thread, self.history.operations.len()) else {
+        let Some(index) = self.latest.of(thread).replace(self.history.operations.len() as u32)
+        else {
             return Ok(());
         };
-        let (earlier, line) = (&self.history.operations[index], self.history.lines[index]);
+        let (earlier, line) =
+            (&self.history.operations[index as usize], self.history.lines[index as usize]);
         if !earlier.answered {
             return Err(format!(
                 "thread {thread} goes on, but its operation on line {line} never returned"

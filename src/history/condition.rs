@@ -31,6 +31,17 @@ impl Condition {
         Self::SequentialConsistency,
     ];
 
+    /// Those that every history which meets this one meets too. `tso-lin` lets one thread's
+    /// operations overlap, so it does not imply `sc`.
+    #[cfg(feature = "cli")]
+    pub(crate) fn weaker(self) -> &'static [Self] {
+        match self {
+            Self::Linearizability => &Self::ALL[1..],
+            Self::TsoLinearizability => &[Self::QuiescentConsistency],
+            Self::QuiescentConsistency | Self::SequentialConsistency => &[],
+        }
+    }
+
     /// The short name and the long one.
     fn names(self) -> (&'static str, &'static str) {
         match self {

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use serde::de::{self, Deserializer, Visitor};
 use serde::{Deserialize, Serialize};
 
-use super::builder::Builder;
+use super::builder::{Builder, Keyed};
 use super::{Condition, Header, History, Method, Operation, Value};
 use crate::{Error, text};
 
@@ -50,14 +50,11 @@ struct OperationLine<'a> {
 }
 
 pub(super) fn read(text: &str) -> Result<History, Error> {
-    let mut lines = text::numbered_lines(text);
-    let (number, first) = lines.next().ok_or(Error::input(None, "the file is empty"))?;
+    let (number, first) = text::numbered_lines(text).next().unwrap_or((1, ""));
     let header = read_header(first).map_err(|cause| Error::input(number, cause))?;
     let mut builder = Builder::default();
-    for (number, line) in lines {
-        let (key, operation) = read_operation(line).map_err(|cause| Error::input(number, cause))?;
-        builder.push(number, key, operation)?;
-    }
+    let rest = text.splitn(number + 1, '\n').nth(number).unwrap_or_default();
+    builder.read_lines(rest, number + 1, |_, line| read_operation(line).map(Some))?;
     Ok(builder.finish(Header { line: Some(number), ..header }))
 }
 
@@ -81,7 +78,7 @@ fn read_header(line: &str) -> Result<Header, String> {
     Ok(Header { spec, init, capacity, condition, line: None })
 }
 
-fn read_operation(line: &str) -> Result<(Option<Value>, Operation), String> {
+fn read_operation(line: &str) -> Result<Keyed, String> {
     let OperationLine { thread, op, key, arg, result, call, ret, visible } = parse(line)?;
     let missing = |field| format!("`{field}` is missing");
     let method = op.ok_or_else(|| missing("op"))?.parse::<Method>();

@@ -2,10 +2,17 @@
 
 mod builder;
 mod condition;
+mod detect;
+mod edn;
+mod jepsen;
 mod jsonl;
+mod linp;
 mod method;
 mod operation;
+mod per_thread;
+mod table;
 mod value;
+mod violin;
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -15,6 +22,7 @@ use std::str::FromStr;
 pub use condition::Condition;
 pub use method::Method;
 pub use operation::Operation;
+pub(crate) use per_thread::PerThread;
 pub use value::Value;
 
 use crate::Error;
@@ -51,13 +59,26 @@ pub(crate) struct Header {
     pub line: Option<usize>,
 }
 
+impl Header {
+    fn of(spec: &str) -> Self {
+        Self { spec: Some(spec.to_owned()), ..Self::default() }
+    }
+}
+
 impl History {
     /// `operations` must already keep the rule on [`History::operations`].
     pub(crate) fn new(header: Header, operations: Vec<Operation>) -> Self {
         Self { header, operations, ..Self::default() }
     }
 
-    /// Reads a history file, or standard input for `-`.
+    /// Other operations on the same objects.
+    #[cfg(feature = "cli")]
+    pub(crate) fn with_operations(&self, operations: Vec<Operation>) -> Self {
+        Self { keys: self.keys.clone(), ..Self::new(self.header.clone(), operations) }
+    }
+
+    /// Reads a history file, or standard input for `-`. It can be in storebuf's own format, or in
+    /// Jepsen's, Violin's or LinP's.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         crate::text::read(path)?.parse().map_err(|error: Error| error.in_file(path))
@@ -98,6 +119,6 @@ impl FromStr for History {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        jsonl::read(text)
+        detect::read(text)
     }
 }

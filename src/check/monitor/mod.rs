@@ -3,7 +3,12 @@
 mod container;
 mod counter;
 mod lock;
+mod queue;
 mod register;
+mod set;
+mod stack;
+mod sweep;
+mod tree;
 
 pub(super) use container::values_are_distinct;
 
@@ -11,17 +16,16 @@ use super::decide::Decision;
 use super::order::{Event, Order};
 use super::verdict::Violation;
 use crate::history::Value;
-use crate::spec::{Anomaly, Kv, Set};
+use crate::spec::{Anomaly, Kv};
 
 pub(super) trait Monitor {
-    /// A refutation is final. A legal order need only keep the pairs of the intervals: the
-    /// caller checks those within a thread.
+    /// A refutation is final. A legal order is only a proposal, which the caller replays: it may
+    /// well miss the pairs within a thread.
     fn monitor<'o, 'h>(&self, _order: &'o Order<'h>) -> Decision<'o, 'h> {
         Decision::Unknown
     }
 }
 
-impl Monitor for Set {}
 impl Monitor for Kv {}
 
 /// Explains `event`'s answer, which is none of the values `supplied`. One with no event is a

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Decision, Event, Monitor, Order, Violation, from_the_future, never_supplied};
 use crate::check::order::ThreadPairs;
-use crate::history::{Method, Value};
+use crate::history::{Method, PerThread, Value};
 use crate::spec::{Anomaly, Register, StaleRegister};
 use crate::text::join;
 
@@ -107,10 +107,10 @@ impl<'o, 'h> Reigns<'o, 'h> {
         drop(numbers);
         let mut edges = Vec::new();
         if order.thread_pairs == ThreadPairs::All {
-            let mut latest = FxHashMap::default();
+            let mut latest = PerThread::default();
             for &to in &members {
                 let from =
-                    latest.insert(to.event.op.thread, to).filter(|from| from.reign != to.reign);
+                    latest.of(to.event.op.thread).replace(to).filter(|from| from.reign != to.reign);
                 edges.extend(from.map(|from| Edge { from, to }));
             }
             edges.sort_by_key(|edge| edge.from.reign);

@@ -5,7 +5,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::brute_force::{first_state, steps};
-use crate::history::{History, Method, Value};
+use crate::history::{History, Method, Operation, Value};
 use crate::spec::{Kind, Spec};
 
 /// Runs the specification one call at a time, then blurs the times and spoils some answers.
@@ -66,6 +66,34 @@ pub fn history(kind: Kind, seed: u64, length: usize) -> (Spec, History) {
     let lines: Vec<_> = lines.into_iter().map(|(_, line)| line).collect();
     let text = format!("{{\"format\":\"storebuf-history\",\"version\":1}}\n{}", lines.join("\n"));
     (spec, text.parse().unwrap())
+}
+
+/// A queue's or a stack's history with distinct values, each operation answered and in a thread
+/// of its own. Some of its takes have swapped their answers.
+pub fn well_timed(kind: Kind, seed: u64, length: usize) -> (Spec, History) {
+    let rng = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
+    let (spec, blur) = (Spec::from(kind), rng.random_range(1..6));
+    let (mut state, mut operations) = (first_state(&spec), Vec::new());
+    for now in 10..10 + length as u64 {
+        let method = *kind.methods().choose(rng).unwrap();
+        let arg = argument(method, now, rng);
+        let result;
+        (result, state) = steps(&spec, &state, method, &arg).remove(0);
+        let mut operation = Operation::called(now, method, arg, now - rng.random_range(0..blur));
+        let ret = now + rng.random_range(0..blur);
+        operation.answer(result, ret, ret);
+        operations.push(operation);
+    }
+    let mut takes: Vec<_> = operations.iter_mut().filter(|op| op.method.takes()).collect();
+    for index in 1..takes.len() {
+        if let ([.., earlier], [later, ..], true) = {
+            let (before, after) = takes.split_at_mut(index);
+            (before, after, rng.random_bool(0.2))
+        } {
+            std::mem::swap(&mut earlier.result, &mut later.result);
+        }
+    }
+    (spec.clone(), History::new(spec.to_header(), operations))
 }
 
 fn spec(kind: Kind, rng: &mut Xoshiro256PlusPlus) -> Spec {

@@ -5,7 +5,12 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use self::brute_force::BruteForce;
+use super::decide::Decision;
+use super::monitor::Monitor;
+use super::order::{Event, Order, ThreadPairs};
+use super::search::Searched;
 use super::*;
+use crate::spec::Specification;
 
 /// Runs `property` on seeds and lengths, the same ones every time. `STOREBUF_THOROUGH` runs more.
 fn for_all(cases: u32, property: impl Fn(u64, usize) -> Result<(), TestCaseError>) {
@@ -60,26 +65,28 @@ fn agrees_with_brute_force_on_every_specification_and_condition() {
     }
 }
 
-/// The pipeline usually answers before it reaches a monitor, so each is also tested alone.
-fn monitor_agrees_with_brute_force<M: monitor::Monitor>(
+/// The pipeline usually answers before it reaches a monitor, so each is also tested alone. One
+/// that `is_complete` has to decide every history whose intervals imply all its pairs.
+fn monitor_agrees_with_brute_force<M: Monitor + Specification>(
     kind: Kind,
     build: impl Fn(&Spec, &History) -> M,
+    is_complete: impl Fn(&M, &History) -> bool,
 ) {
     let decided = std::cell::Cell::new(0);
     for_all(4000, |seed, length| {
         let (spec, history) = generate::history(kind, seed, length);
         for condition in Condition::ALL.into_iter().filter(|_| history.objects() == 1) {
             let reference = BruteForce::new(&spec, history.operations(), condition);
-            let order = order::Order::new(history.operations(), condition);
-            let right = match build(&spec, &history).monitor(&order) {
-                decide::Decision::Legal(events)
-                    if order.thread_pairs_hold_in(events.iter().copied()) =>
-                {
-                    reference.accepts(
-                        &events.iter().map(|event| event.index as usize).collect::<Vec<_>>(),
-                    )
+            let (monitor, order) =
+                (build(&spec, &history), Order::new(history.operations(), condition));
+            let right = match monitor.monitor(&order) {
+                Decision::Legal(events) if decide::is_witness(&monitor, &order, &events) => {
+                    reference.accepts(&indices(&events))
                 }
-                decide::Decision::Refuted(_) => !reference.holds(),
+                Decision::Refuted(_) => !reference.holds(),
+                _ if order.thread_pairs == ThreadPairs::None && is_complete(&monitor, &history) => {
+                    false
+                }
                 _ => continue,
             };
             prop_assert!(right, "{spec:?} {condition} {history:#?}");
@@ -90,21 +97,124 @@ fn monitor_agrees_with_brute_force<M: monitor::Monitor>(
     assert!(decided.get() > 100, "the {kind:?} monitor was hardly used");
 }
 
+fn indices(events: &[&Event]) -> Vec<usize> {
+    events.iter().map(|event| event.index as usize).collect()
+}
+
+#[test]
+fn the_set_monitor_agrees_with_brute_force() {
+    let set = |spec: &Spec, _: &History| Set { init: spec.init.to_list().unwrap_or_default() };
+    monitor_agrees_with_brute_force(Kind::Set, set, |_, _| true);
+}
+
+/// Brute force reaches only short histories, and it takes longer ones to build a tall pile.
+#[test]
+fn the_queue_and_stack_monitors_agree_with_the_search_on_longer_histories() {
+    for kind in [Kind::Queue, Kind::Stack] {
+        for_all(3000, |seed, length| {
+            let (spec, history) = generate::well_timed(kind, seed, 4 * length);
+            let (container, order) = (
+                container(&spec, &history),
+                Order::new(history.operations(), Condition::Linearizability),
+            );
+            let found =
+                matches!(search::search(&container, &order, &mut unlimited()), Searched::Found(_));
+            let agrees = match container.monitor(&order) {
+                Decision::Legal(events) => found && decide::is_witness(&container, &order, &events),
+                decision => !found && matches!(decision, Decision::Refuted(_)),
+            };
+            prop_assert!(agrees, "{history:#?}");
+            Ok(())
+        });
+    }
+}
+
+fn unlimited() -> Budget {
+    Budget { steps: u64::MAX, bytes: 1 << 30, deadline: None }
+}
+
+#[test]
+fn the_broad_search_agrees_with_brute_force() {
+    fn agrees(built: &impl Specification, spec: &Spec, history: &History) -> bool {
+        Condition::ALL.into_iter().filter(|_| history.objects() == 1).all(|condition| {
+            let reference = BruteForce::new(spec, history.operations(), condition);
+            match search::search_broadly(
+                built,
+                &Order::new(history.operations(), condition),
+                &mut unlimited(),
+            ) {
+                Searched::Found(events) => reference.accepts(&indices(&events)),
+                searched => matches!(searched, Searched::Exhausted(_)) && !reference.holds(),
+            }
+        })
+    }
+    for_all(3000, |seed, length| {
+        let (spec, history) = generate::history(Kind::Register, seed, length);
+        prop_assert!(
+            agrees(&Register { init: spec.init.clone() }, &spec, &history),
+            "{history:#?}"
+        );
+        let (spec, history) = generate::history(Kind::Deque, seed, length);
+        prop_assert!(agrees(&container(&spec, &history), &spec, &history), "{history:#?}");
+        Ok(())
+    });
+}
+
+/// Pairs of overlapping writes, each of which is a choice, and then a read of `last`.
+fn many_choices(pairs: u64, last: u64) -> History {
+    let write = |n: u64| {
+        format!(
+            r#"{{"thread":{0},"op":"write","arg":{0},"call":{1},"return":{2}}}"#,
+            n % 2,
+            n / 2 * 2,
+            n / 2 * 2 + 1
+        )
+    };
+    let read =
+        format!(r#"{{"thread":0,"op":"read","result":{last},"call":{0},"return":{0}}}"#, 2 * pairs);
+    let header =
+        r#"{"format":"storebuf-history","version":1,"spec":"register","init":2}"#.to_owned();
+    crate::text::join([header].into_iter().chain((0..2 * pairs).map(write)).chain([read]), "\n")
+        .parse()
+        .unwrap()
+}
+
+#[test]
+fn a_long_history_is_decided_in_little_memory_or_says_how_far_it_got() {
+    let check =
+        |last, bytes| Checker::new().memory(bytes).check(&many_choices(50_000, last)).unwrap();
+    assert_eq!(check(0, 1 << 20).verdict(), Verdict::Ok);
+    assert_eq!(check(2, 1 << 20).verdict(), Verdict::Violation);
+    assert!((1..100).contains(&check(2, 1000).ordered().unwrap()));
+}
+
 #[test]
 fn the_register_monitor_agrees_with_brute_force() {
-    monitor_agrees_with_brute_force(Kind::Register, |spec, _| Register { init: spec.init.clone() });
+    monitor_agrees_with_brute_force(
+        Kind::Register,
+        |spec, _| Register { init: spec.init.clone() },
+        |_, _| false,
+    );
 }
 
 #[test]
 fn the_lock_monitor_agrees_with_brute_force() {
-    monitor_agrees_with_brute_force(Kind::Lock, |_, _| Lock { weak: false });
-    monitor_agrees_with_brute_force(Kind::WeakLock, |_, _| Lock { weak: true });
+    monitor_agrees_with_brute_force(Kind::Lock, |_, _| Lock { weak: false }, |_, _| false);
+    monitor_agrees_with_brute_force(Kind::WeakLock, |_, _| Lock { weak: true }, |_, _| false);
 }
 
 #[test]
 fn the_container_monitors_agree_with_brute_force() {
     for kind in [Kind::Queue, Kind::Stack, Kind::Deque] {
-        monitor_agrees_with_brute_force(kind, container);
+        monitor_agrees_with_brute_force(kind, container, |it, history| {
+            let takes_answered =
+                history.operations().iter().all(|op| op.answered || !op.method.takes());
+            kind != Kind::Deque
+                && it.values_are_distinct
+                && it.capacity.is_none()
+                && it.init.is_empty()
+                && takes_answered
+        });
     }
 }
 
@@ -122,13 +232,10 @@ fn inference_keeps_every_verdict() {
             let container = container(&spec, &history);
             for condition in Condition::ALL {
                 if container.values_are_distinct && history.objects() == 1 {
-                    let order = order::Order::new(history.operations(), condition);
-                    let budget = &mut Budget { steps: u64::MAX, bytes: 1 << 30, deadline: None };
+                    let order = Order::new(history.operations(), condition);
+                    let budget = &mut unlimited();
                     let found = inference::infer(&order).is_ok_and(|order| {
-                        matches!(
-                            search::search(&container, &order, budget),
-                            search::Searched::Found(_)
-                        )
+                        matches!(search::search(&container, &order, budget), Searched::Found(_))
                     });
                     let holds = BruteForce::new(&spec, history.operations(), condition).holds();
                     prop_assert_eq!(found, holds, "{:?} {} {:#?}", spec, condition, history);

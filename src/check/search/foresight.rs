@@ -7,13 +7,13 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use super::order::{Event, Order};
-use super::verdict::Violation;
+use crate::check::order::{Event, Order};
+use crate::check::verdict::Violation;
 use crate::history::{Method, Value};
 use crate::spec::Anomaly;
 
 /// For a container whose values are distinct.
-pub(super) struct Foresight<'o, 'h> {
+pub(in crate::check) struct Foresight<'o, 'h> {
     order: &'o Order<'h>,
     takes: FxHashMap<&'h Value, &'o Event<'h>>,
     /// If not, a value that no take answered may have been taken all the same.

@@ -2,13 +2,18 @@
 //!
 //! The events are dealt into lanes, in each of which every event precedes the next. Any set of
 //! events that can have happened is then one position in each lane.
+//!
+//! Operations that never answered are optional, and those that are alike can stand in for each
+//! other. So each class of them gets one lane, however many there are.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::order::{Event, Order, ThreadPairs};
+use crate::check::order::{Event, Order, ThreadPairs};
+use crate::history::PerThread;
 
 pub(super) type Positions = SmallVec<[u32; 8]>;
 
@@ -18,6 +23,8 @@ pub(super) struct Lanes<'o, 'h> {
     slots: Vec<Slot<'o, 'h>>,
     /// The slot of each lane's next event.
     positions: Positions,
+    /// The lanes from this one on are the optional ones.
+    first_optional: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -32,6 +39,7 @@ impl<'o, 'h> Lanes<'o, 'h> {
     pub fn new(order: &'o Order<'h>, keep: impl Fn(&Event) -> bool) -> Self {
         let mut events: Vec<&Event> = Vec::with_capacity(order.events.len());
         events.extend(order.events.iter().filter(|event| keep(event)));
+        let classes = take_out_classes(order, &mut events);
         let whole_threads = order.thread_pairs == ThreadPairs::All;
         if whole_threads && !events.is_sorted_by_key(|event| event.op.thread) {
             events.sort_by_key(|event| event.op.thread);
@@ -58,7 +66,9 @@ impl<'o, 'h> Lanes<'o, 'h> {
             free_after.push(Reverse((run[run.len() - 1].end, lane)));
         }
 
-        let mut slots = Vec::with_capacity(events.len() + lanes.len());
+        let first_optional = lanes.len();
+        lanes.extend(classes.iter().map(|class| vec![&class[..]]));
+        let mut slots = Vec::with_capacity(order.events.len() + lanes.len());
         let mut positions = Positions::new();
         for lane in lanes {
             positions.push(slots.len() as u32);
@@ -74,7 +84,7 @@ impl<'o, 'h> Lanes<'o, 'h> {
             deadline = slot.event.map_or(u64::MAX, |event| deadline.min(event.end));
             slot.deadline = deadline;
         }
-        Self { order, slots, positions }
+        Self { order, slots, positions, first_optional }
     }
 
     pub fn width(&self) -> usize {
@@ -83,6 +93,19 @@ impl<'o, 'h> Lanes<'o, 'h> {
 
     pub fn positions(&self) -> &Positions {
         &self.positions
+    }
+
+    pub fn go_to(&mut self, positions: &[u32]) {
+        self.positions.copy_from_slice(positions);
+    }
+
+    pub fn ordinary_and_optional(&self) -> (&[u32], &[u32]) {
+        self.positions.split_at(self.first_optional)
+    }
+
+    /// A number that grows with every event placed in these lanes.
+    pub fn progress_of(positions: &[u32]) -> u64 {
+        positions.iter().copied().map(u64::from).sum()
     }
 
     /// The lane's next event, and the instant by which it has to take effect.
@@ -121,4 +144,32 @@ impl<'o, 'h> Lanes<'o, 'h> {
     pub fn retreat(&mut self, lane: usize) {
         self.positions[lane] -= 1;
     }
+}
+
+/// Removes the events that never answered and that only time holds back, and sorts them into
+/// classes, each by start.
+fn take_out_classes<'o, 'h>(
+    order: &Order,
+    events: &mut Vec<&'o Event<'h>>,
+) -> Vec<Vec<&'o Event<'h>>> {
+    if events.iter().all(|event| event.op.answered) {
+        return Vec::new();
+    }
+    let (mut classes, mut numbers, mut latest_ends) =
+        (Vec::new(), FxHashMap::default(), PerThread::default());
+    events.retain(|&event| {
+        let (op, latest_end) = (event.op, latest_ends.of(event.op.thread));
+        if op.answered
+            || (order.thread_pairs != ThreadPairs::None && *latest_end >= Some(event.start))
+        {
+            *latest_end = Some(event.end).max(*latest_end);
+            return true;
+        }
+        let number = *numbers.entry((op.key, op.method, &op.arg)).or_insert(classes.len());
+        classes.resize_with(classes.len().max(number + 1), Vec::new);
+        classes[number].push(event);
+        false
+    });
+    classes.iter_mut().for_each(|class| class.sort_by_key(|event| event.start));
+    classes
 }

@@ -1,0 +1,34 @@
+//! Tells a history's format from its content.
+
+use super::{History, jepsen, jsonl, linp, violin};
+use crate::{Error, text};
+
+pub(super) fn read(text: &str) -> Result<History, Error> {
+    let (number, first) =
+        text::numbered_lines(text).next().ok_or(Error::input(None, "the file is empty"))?;
+    let comments = text::numbered_lines(text)
+        .map_while(|(number, line)| Some((number, line.strip_prefix('#')?.trim())));
+    for (number, comment) in comments {
+        if let Some(object) = comment.strip_prefix("@object") {
+            return violin::read(text, (number, object.trim()));
+        }
+        if let Some(spec) = linp::OBJECTS.iter().find(|spec| spec.eq_ignore_ascii_case(comment)) {
+            return linp::read(text, spec);
+        }
+    }
+    let inside = text.trim_start_matches(|c: char| c.is_whitespace() || "[({".contains(c));
+    let is_edn = first.starts_with(';')
+        || (first.starts_with(['[', '(', '{']) && inside.starts_with([':', ';', '#', ']', ')']))
+        || (first.starts_with('#') && first.contains("{:"));
+    if is_edn {
+        jepsen::read_edn(text)
+    } else if first.starts_with('{') {
+        jsonl::read(text)
+    } else if text.lines().any(|line| jepsen::split_log_line(line).is_some()) {
+        jepsen::read_log(text)
+    } else {
+        let cause = "this is no history that storebuf reads: its own starts with {\"format\", Jepsen's is EDN or a \
+                     log, Violin's starts with `# @object`, and LinP's with `# queue`, `# stack` or `# set`";
+        Err(Error::input(number, cause))
+    }
+}

@@ -1,0 +1,160 @@
+//! As much of EDN as Jepsen's histories use, with line numbers.
+
+use std::collections::BTreeMap;
+
+use super::Value;
+use crate::{Error, text};
+
+pub(super) struct Reader<'t> {
+    rest: &'t str,
+    pub line: usize,
+}
+
+const DEEPEST: usize = 128;
+
+impl<'t> Reader<'t> {
+    pub fn new(text: &'t str, line: usize) -> Self {
+        Self { rest: text, line }
+    }
+
+    /// The next character that means something.
+    pub fn peek(&mut self) -> Option<char> {
+        loop {
+            let next = self.rest.chars().next()?;
+            match next {
+                ';' => self.rest = &self.rest[self.rest.find('\n').unwrap_or(self.rest.len())..],
+                _ if next == ',' || next.is_whitespace() => _ = self.take(next.len_utf8()),
+                _ => return Some(next),
+            }
+        }
+    }
+
+    pub fn eat(&mut self, mark: char) -> bool {
+        let found = self.peek() == Some(mark);
+        self.take(usize::from(found));
+        found
+    }
+
+    fn take(&mut self, bytes: usize) -> &'t str {
+        let taken;
+        (taken, self.rest) = self.rest.split_at(bytes);
+        self.line += taken.bytes().filter(|&byte| byte == b'\n').count();
+        taken
+    }
+
+    fn word(&mut self) -> &'t str {
+        let ends = |c: char| c.is_whitespace() || ",;()[]{}\"".contains(c);
+        self.take(self.rest.find(ends).unwrap_or(self.rest.len()))
+    }
+
+    /// Passes over tags, as in `#jepsen.history.Op{...}`, and forms after `#_`.
+    pub fn skip_tags(&mut self, depth: usize) -> Result<(), Error> {
+        while self.peek() == Some('#')
+            && !self.rest.starts_with("#{")
+            && !self.rest.starts_with("##")
+        {
+            if self.rest.starts_with("#_") {
+                self.take(2);
+                self.value(depth + 1)?;
+            } else {
+                self.word();
+            }
+        }
+        Ok(())
+    }
+
+    /// Calls `item` up to `close`. The opening bracket was on the line `opened`.
+    pub fn until(
+        &mut self,
+        (close, opened): (char, usize),
+        depth: usize,
+        mut item: impl FnMut(&mut Self) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        loop {
+            let last_line = self.line;
+            self.skip_tags(depth)?;
+            if self.eat(close) {
+                return Ok(());
+            }
+            if self.peek().is_none() {
+                let cause =
+                    format!("the file is cut off: line {opened} has a bracket with no `{close}`");
+                return Err(Error::input(last_line, cause));
+            }
+            item(self)?;
+        }
+    }
+
+    /// A keyword keeps its colon, and becomes a text, as does anything that JSON lacks.
+    pub fn value(&mut self, depth: usize) -> Result<Value, Error> {
+        if depth > DEEPEST {
+            return Err(Error::input(
+                self.line,
+                format!("values are nested past the limit of {DEEPEST}"),
+            ));
+        }
+        let last_line = self.line;
+        self.skip_tags(depth)?;
+        let is_set = self.rest.starts_with("#{") && self.eat('#');
+        let first = self.peek().ok_or(Error::input(last_line, "the line is cut off"))?;
+        let close = match first {
+            '"' => return self.string(),
+            '[' => ']',
+            '(' => ')',
+            '{' => '}',
+            ']' | ')' | '}' => {
+                return Err(Error::input(
+                    self.line,
+                    format!("expected a value, but found `{first}`"),
+                ));
+            }
+            _ => return Ok(atom(self.word())),
+        };
+        let (opened, mut items) = (self.line, Vec::new());
+        self.take(1);
+        self.until((close, opened), depth, |reader| {
+            reader.value(depth + 1).map(|item| items.push(item))
+        })?;
+        if is_set {
+            items.sort();
+        } else if first == '{' {
+            let entry = |pair: &[Value]| {
+                (format!("{:?}", pair[0]), pair.get(1).cloned().unwrap_or_default())
+            };
+            return Ok(Value::map(items.chunks(2).map(entry).collect::<BTreeMap<_, _>>()));
+        }
+        Ok(items.into())
+    }
+
+    fn string(&mut self) -> Result<Value, Error> {
+        let mut escaped = false;
+        let length = self.rest.bytes().skip(1).position(|byte| {
+            let was_escaped = std::mem::replace(&mut escaped, byte == b'\\');
+            escaped &= !was_escaped;
+            byte == b'"' && !was_escaped
+        });
+        let line = self.line;
+        let quoted = self.take(2 + length.ok_or(Error::input(line, "a string is cut off"))?);
+        if !quoted.contains('\\') {
+            return Ok(quoted[1..quoted.len() - 1].into());
+        }
+        // The escapes are JSON's. A regular expression in an error message has others.
+        let as_json = quoted.replace('\n', "\\n").replace('\r', "\\r").replace('\t', "\\t");
+        Ok(serde_json::from_str(&as_json).unwrap_or_else(|_| text::clip(quoted, usize::MAX).into()))
+    }
+}
+
+fn atom(word: &str) -> Value {
+    let digits = word.strip_suffix(['N', 'M']).unwrap_or(word);
+    let is_numeric = word.trim_start_matches(['-', '+']).starts_with(|c: char| c.is_ascii_digit());
+    let number = || {
+        let integer =
+            digits.parse::<i64>().map(Value::from).or(digits.parse::<u64>().map(Value::from));
+        integer.ok().or_else(|| Value::from_f64(digits.parse().ok()?))
+    };
+    match word {
+        "nil" => Value::NULL,
+        "true" | "false" => (word == "true").into(),
+        _ => is_numeric.then(number).flatten().unwrap_or_else(|| word.into()),
+    }
+}

@@ -1,0 +1,194 @@
+//! Jepsen's histories, as EDN or as log lines. The order of the events is time.
+
+use rustc_hash::FxHashMap;
+
+use super::builder::Builder;
+use super::edn::Reader;
+use super::{Header, History, Method, Operation, Value};
+use crate::{Error, text};
+
+const TYPES: [&str; 4] = [":invoke", ":ok", ":fail", ":info"];
+
+#[derive(Default)]
+struct Event {
+    process: Option<Value>,
+    kind: Value,
+    function: Value,
+    key: Value,
+    value: Value,
+}
+
+struct Invocation {
+    line: usize,
+    key: Value,
+    operation: Operation,
+    failed: bool,
+}
+
+#[derive(Default)]
+struct Pairing {
+    invocations: Vec<Invocation>,
+    /// Each process's invocation that has no completion yet.
+    open: FxHashMap<i64, usize>,
+    now: u64,
+}
+
+pub(super) fn read_edn(text: &str) -> Result<History, Error> {
+    let (mut reader, mut pairing) = (Reader::new(text, 1), Pairing::default());
+    let mut event = |reader: &mut Reader| pairing.add(reader.line, read_map(reader)?);
+    while let Some(first) = reader.skip_tags(0).map(|()| reader.peek())? {
+        match [('[', ']'), ('(', ')')]
+            .into_iter()
+            .find(|&(open, _)| open == first && reader.eat(open))
+        {
+            Some((_, close)) => reader.until((close, reader.line), 0, &mut event)?,
+            None => event(&mut reader)?,
+        }
+    }
+    pairing.finish()
+}
+
+fn read_map(reader: &mut Reader) -> Result<Event, Error> {
+    let (line, mut event) = (reader.line, Event::default());
+    if !reader.eat('{') {
+        return Err(Error::input(
+            line,
+            "expected an event like {:process 0, :type :invoke, :f :read}",
+        ));
+    }
+    reader.until(('}', line), 0, |reader| {
+        let (name, value) = (reader.value(1)?, reader.value(1)?);
+        match name.as_str().unwrap_or_default() {
+            ":process" => event.process = Some(value),
+            ":type" => event.kind = value,
+            ":f" => event.function = value,
+            ":key" => event.key = value,
+            ":value" => event.value = value,
+            _ => {}
+        }
+        Ok(())
+    })?;
+    Ok(event)
+}
+
+/// The process, and what follows it, if the line has an event.
+pub(super) fn split_log_line(line: &str) -> Option<(&str, &str)> {
+    let is_type = |&(at, _): &(usize, &str)| {
+        line[at..].split_whitespace().next().is_some_and(|word| TYPES.contains(&word))
+    };
+    let (before, after) = line.split_at(line.match_indices(':').find(is_type)?.0);
+    let process = before.strip_suffix(char::is_whitespace)?.split_whitespace().next_back()?;
+    // The analysis at the end of a log quotes events as maps.
+    (process != ":type" && !process.ends_with(":type") && !before.contains('{'))
+        .then_some((process, after))
+}
+
+pub(super) fn read_log(text: &str) -> Result<History, Error> {
+    let mut pairing = Pairing::default();
+    let unfinished_line = (!text.ends_with('\n')).then(|| text.lines().count());
+    for (number, line) in text::numbered_lines(text) {
+        let Some((process, rest)) = split_log_line(line) else {
+            let message = line
+                .rsplit("jepsen.util")
+                .next()
+                .unwrap_or(line)
+                .trim_start_matches([' ', '-', ':', '\t']);
+            let is_process =
+                message.split_whitespace().next().is_none_or(|it| it.parse::<u64>().is_ok());
+            if is_process || unfinished_line == Some(number) {
+                return Err(Error::input(
+                    number,
+                    "the line is cut off, or is not like `0 :invoke :read nil`",
+                ));
+            }
+            continue;
+        };
+        let process = Reader::new(process, number).value(0).unwrap_or_default();
+        if process.as_i64().is_some() {
+            let mut reader = Reader::new(rest, number);
+            let (kind, function, value) = (reader.value(0)?, reader.value(0)?, reader.value(0)?);
+            pairing.add(
+                number,
+                Event { process: Some(process), kind, function, value, key: Value::NULL },
+            )?;
+        }
+    }
+    pairing.finish()
+}
+
+impl Pairing {
+    fn add(&mut self, line: usize, event: Event) -> Result<(), Error> {
+        self.now += 1;
+        self.pair(line, event).map_err(|cause| Error::input(line, cause))
+    }
+
+    fn pair(
+        &mut self,
+        line: usize,
+        Event { process, kind, function, key, value }: Event,
+    ) -> Result<(), String> {
+        let Some(process) = process.ok_or("the event has no `:process`")?.as_i64() else {
+            return Ok(());
+        };
+        let kind = TYPES.into_iter().find(|&known| kind.as_str() == Some(known));
+        let kind =
+            kind.ok_or_else(|| format!("the event's `:type` is not one of {}", TYPES.join(", ")))?;
+        let name = function
+            .as_str()
+            .ok_or("the event has no `:f`")?
+            .trim_start_matches(':')
+            .replace('-', "_");
+        let method: Method = name.parse().map_err(|error: Error| error.to_string())?;
+        if kind == ":invoke" {
+            let arg = if method.needs_argument() { value } else { Value::NULL };
+            let operation = Operation::called(process as u64, method, arg, self.now);
+            self.open.insert(process, self.invocations.len());
+            self.invocations.push(Invocation { line, key, operation, failed: false });
+            return Ok(());
+        }
+        let open = self
+            .open
+            .remove(&process)
+            .ok_or_else(|| format!("process {process} has no invocation to complete"))?;
+        let Invocation { line, operation, failed, .. } = &mut self.invocations[open];
+        if operation.method != method {
+            return Err(format!(
+                "this completes `{method}`, but line {line} invoked `{}`",
+                operation.method
+            ));
+        }
+        *failed = kind == ":fail";
+        if kind == ":ok" {
+            let result = match method {
+                _ if method.answers_a_value() => value,
+                Method::Cas => true.into(),
+                Method::TryAcquire | Method::Insert | Method::Remove => {
+                    value.as_bool().unwrap_or(true).into()
+                }
+                Method::Contains => value,
+                _ => Value::NULL,
+            };
+            operation.answer(result, self.now, self.now);
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<History, Error> {
+        self.invocations.retain(|invocation| !invocation.failed);
+        let mut threads = FxHashMap::default();
+        let mut spare =
+            self.invocations.iter().map(|it| it.operation.thread as i64).max().unwrap_or(0) as u64;
+        let mut builder = Builder::default();
+        for Invocation { line, key, mut operation, .. } in self.invocations {
+            let thread = threads.entry(operation.thread).or_insert(operation.thread);
+            operation.thread = *thread;
+            if !operation.answered {
+                // A process that goes on after a crash is a new thread.
+                spare = spare.wrapping_add(1);
+                *thread = spare;
+            }
+            builder.push(line, Some(key).filter(|key| !key.is_null()), operation)?;
+        }
+        Ok(builder.finish(Header::of("register")))
+    }
+}

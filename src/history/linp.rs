@@ -1,0 +1,51 @@
+//! LinP's histories: `# queue`, and then `method value call return` on each line.
+
+use super::builder::Builder;
+use super::{Header, History, Method, Operation, Value};
+use crate::{Error, text};
+
+pub(super) const OBJECTS: [&str; 3] = ["queue", "stack", "set"];
+
+/// A method's name, and what it answers if that is not its value.
+const METHODS: [(&str, Method, Option<bool>); 8] = [
+    ("enq", Method::Enqueue, None),
+    ("deq", Method::Dequeue, None),
+    ("push", Method::Push, None),
+    ("pop", Method::Pop, None),
+    ("insert", Method::Insert, Some(true)),
+    ("remove", Method::Remove, Some(true)),
+    ("contains_true", Method::Contains, Some(true)),
+    ("contains_false", Method::Contains, Some(false)),
+];
+
+pub(super) fn read(text: &str, spec: &str) -> Result<History, Error> {
+    let mut builder = Builder::default();
+    builder.read_lines(text, 1, |number, line| match line.starts_with('#') {
+        true => Ok(None),
+        false => read_operation(number as u64, line).map(|operation| Some((None, operation))),
+    })?;
+    Ok(builder.finish(Header::of(spec)))
+}
+
+/// Each operation is a thread of its own, named after its line.
+fn read_operation(thread: u64, line: &str) -> Result<Operation, String> {
+    let mut words = line.split_ascii_whitespace();
+    let [Some(name), Some(value), Some(call), Some(ret), None] = [(); 5].map(|()| words.next())
+    else {
+        return Err("the line is cut off, or is not `method value call return`".to_owned());
+    };
+    let known = METHODS.iter().find(|known| known.0.eq_ignore_ascii_case(name));
+    let &(_, method, flag) = known
+        .ok_or_else(|| Error::unknown("operation", name, METHODS.map(|it| it.0)).to_string())?;
+    let not_a = |what, word| format!("`{}` is not {what}", text::excerpt(word));
+    let instant = |word| str::parse::<u64>(word).map_err(|_| not_a("an instant", word));
+    let value = match value.parse::<i64>().map_err(|_| not_a("an integer", value))? {
+        -1 if flag.is_none() => Value::NULL,
+        number => number.into(),
+    };
+    let (arg, result) = if method.takes() { (Value::NULL, value) } else { (value, flag.into()) };
+    let (mut operation, ret) =
+        (Operation::called(thread, method, arg, instant(call)?), instant(ret)?);
+    operation.answer(result, ret, ret);
+    Ok(operation)
+}

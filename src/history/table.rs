@@ -1,0 +1,34 @@
+//! Some of a history's operations, for people to read.
+
+use super::History;
+
+impl History {
+    /// `write(1)`, or `write(1) on "key"`.
+    pub(crate) fn describe(&self, index: usize) -> String {
+        let op = &self.operations[index];
+        self.key_of(op).map_or_else(|| op.to_string(), |key| format!("{op} on {key}"))
+    }
+
+    /// A row for each of `indices`, with only the columns that this history has a use for.
+    pub(crate) fn table(&self, indices: &[usize], indent: usize) -> String {
+        let has_visible = self.operations.iter().any(|op| op.visible != op.ret);
+        let headings = ["thread", "operation", "call", "return"].into_iter();
+        let headings =
+            headings.chain(has_visible.then_some("visible")).chain(self.line_of(0).map(|_| "line"));
+        let row = |&index: &usize| {
+            let op = &self.operations[index];
+            let instants = [Some(op.call), op.returned_at()]
+                .into_iter()
+                .chain(has_visible.then(|| op.visible_at()));
+            let instants =
+                instants.map(|instant| instant.map_or("never".to_owned(), |at| at.to_string()));
+            let cells = [op.thread.to_string(), self.describe(index)].into_iter().chain(instants);
+            cells.chain(self.line_of(index).map(|line| line.to_string())).collect()
+        };
+        let rows: Vec<_> = [headings.map(String::from).collect()]
+            .into_iter()
+            .chain(indices.iter().map(row))
+            .collect();
+        crate::text::table(indent, "><>>>>", &rows)
+    }
+}

@@ -1,0 +1,72 @@
+//! Violin's logs: `[1] call add(5)`, and later `[1] return`. The order of the lines is time.
+
+use rustc_hash::FxHashMap;
+
+use super::builder::Builder;
+use super::{Header, History, Method, Operation, Value};
+use crate::{Error, text};
+
+/// `object` is what follows `@object`, on the line `number`.
+pub(super) fn read(text: &str, (number, object): (usize, &str)) -> Result<History, Error> {
+    let (spec, add, remove) = match &*object.to_ascii_lowercase() {
+        "atomic-queue" => ("queue", Method::Enqueue, Method::Dequeue),
+        "atomic-stack" => ("stack", Method::Push, Method::Pop),
+        _ => {
+            return Err(Error::input(
+                number,
+                Error::unknown("object", object, ["atomic-queue", "atomic-stack"]),
+            ));
+        }
+    };
+    let (mut operations, mut open) = (Vec::<(usize, Operation)>::new(), FxHashMap::default());
+    for (number, line) in text::numbered_lines(text).filter(|(_, line)| !line.starts_with('#')) {
+        let refuse = |cause: &str| Error::input(number, cause);
+        let malformed =
+            || refuse("the line is cut off, or is not like `[1] call add(5)` or `[1] return`");
+        let (name, event) =
+            line.strip_prefix('[').and_then(|it| it.split_once(']')).ok_or_else(malformed)?;
+        let name: u64 = name.trim().parse().map_err(|_| malformed())?;
+        let words: Vec<_> = event
+            .split(|c: char| c.is_whitespace() || "()".contains(c))
+            .filter(|it| !it.is_empty())
+            .collect();
+        let now = number as u64;
+        match words[..] {
+            ["call", verb, ref rest @ ..] if event.contains('(') == event.ends_with(')') => {
+                let (method, arg) = match (verb, rest) {
+                    ("add" | "enqueue" | "push", [value]) => (add, value_of(value)),
+                    ("remove" | "dequeue" | "pop", []) => (remove, Value::NULL),
+                    _ => return Err(refuse("a call is `add(VALUE)` or `remove`")),
+                };
+                if open.insert(name, Some(operations.len())).is_some() {
+                    return Err(refuse(&format!("[{name}] has been called already")));
+                }
+                operations.push((number, Operation::called(name, method, arg, now)));
+            }
+            ["return", ref rest @ ..] => {
+                let called = open.get_mut(&name).and_then(Option::take);
+                let operation = &mut operations[called
+                    .ok_or_else(|| refuse(&format!("[{name}] has no call to return from")))?]
+                .1;
+                let result = match (operation.method == add, rest) {
+                    (true, []) | (false, ["empty"]) => Value::NULL,
+                    (false, [value]) => value_of(value),
+                    _ => {
+                        return Err(refuse(
+                            "`add` returns nothing, and `remove` a value or `empty`",
+                        ));
+                    }
+                };
+                operation.answer(result, now, now);
+            }
+            _ => return Err(malformed()),
+        }
+    }
+    let mut builder = Builder::default();
+    operations.into_iter().try_for_each(|(line, operation)| builder.push(line, None, operation))?;
+    Ok(builder.finish(Header::of(spec)))
+}
+
+fn value_of(word: &str) -> Value {
+    word.parse::<i64>().map_or_else(|_| word.into(), Value::from)
+}
