@@ -46,7 +46,10 @@ fn decode(bytes: Vec<u8>) -> Result<String, Error> {
 
 /// The lines that are not blank, trimmed, each with its number.
 pub(crate) fn numbered_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
+    let mut start = 0;
+    let ends = memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]);
+    let lines = ends.map(move |end| text[std::mem::replace(&mut start, end + 1)..end].trim());
+    (1..).zip(lines).filter(|(_, line)| !line.is_empty())
 }
 
 /// `text` made fit for a message: short, and with its control characters escaped.

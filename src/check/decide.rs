@@ -196,14 +196,17 @@ fn explain<S: Specification>(
         }
     }
     let (anomaly, objection) = spec.objection(&state, urgent.op);
-    let changed_it =
-        |event: &&&Event| event.op.key == urgent.op.key && !spec.only_observes(event.op);
-    let last_change = prefix.iter().rev().find(changed_it);
+    let on_its_key = prefix.iter().rev().filter(|event| event.op.key == urgent.op.key);
+    let last_change = on_its_key.clone().find(|event| !spec.only_observes(event.op));
     let after = last_change.map_or("at first".to_owned(), |event| format!("after {event}"));
+    // The change may have been placed only to account for this.
+    let observer =
+        on_its_key.take(1).find(|event| last_change.is_some() && spec.only_observes(event.op));
+    let needed = observer.map(|event| format!(", as {event} needs")).unwrap_or_default();
     let reason = format!(
-        "no legal order gets past {urgent}. In the one that gets furthest, {objection} {after}"
+        "no legal order gets past {urgent}. In the one that gets furthest, {objection} {after}{needed}"
     );
-    let culprits = blocked.iter().take(BLOCKED_SHOWN).chain(last_change).copied();
+    let culprits = blocked.iter().take(BLOCKED_SHOWN).chain(last_change).chain(observer).copied();
     Violation::among(culprits, anomaly, reason)
 }
 

@@ -41,7 +41,7 @@ pub(super) struct Order<'h> {
 
 impl<'h> Order<'h> {
     pub fn new(operations: &'h [Operation], condition: Condition) -> Self {
-        let order = |thread_pairs, interval: &dyn Fn(&Operation) -> (u64, u64)| {
+        let order = |thread_pairs, interval: fn(&Operation) -> (u64, u64)| {
             let event = |(op, index)| {
                 let (start, end) = interval(op);
                 Event { op, index, rank: 0, start, end }
@@ -49,13 +49,13 @@ impl<'h> Order<'h> {
             Self::of(operations.iter().zip(0..).map(event).collect(), thread_pairs)
         };
         match condition {
-            Condition::Linearizability => order(ThreadPairs::All, &|op| (op.call, op.ret)),
+            Condition::Linearizability => order(ThreadPairs::All, |op| (op.call, op.ret)),
             Condition::TsoLinearizability => {
-                order(ThreadPairs::Touching, &|op| (op.call, op.visible))
+                order(ThreadPairs::Touching, |op| (op.call, op.visible))
             }
-            Condition::SequentialConsistency => order(ThreadPairs::All, &|_| (0, u64::MAX)),
+            Condition::SequentialConsistency => order(ThreadPairs::All, |_| (0, u64::MAX)),
             Condition::QuiescentConsistency => {
-                let mut order = order(ThreadPairs::None, &|op| (op.call, op.visible));
+                let mut order = order(ThreadPairs::None, |op| (op.call, op.visible));
                 order.widen_to_quiescence();
                 order
             }

@@ -81,7 +81,8 @@ impl Answer<'_> {
             "model": model.to_string(),
             "observation": self.observation(),
             "complete": explored.cut_short().is_none(),
-            "visited": explored.visited(),
+            "can_hang": explored.can_hang,
+        "visited": explored.visited(),
         });
         fields["states"] = explored.states().map(|state| test.spell(state)).collect();
         if self.with_trace {
@@ -108,6 +109,10 @@ impl Answer<'_> {
         }
         let condition = text::clip(&test.spell_condition(), 200);
         _ = writeln!(text, "  * {condition}: {}", self.observation().unwrap_or("undecided"));
+        if explored.can_hang {
+            text +=
+                "  Some runs never end, and so have no final state: a thread can loop for ever.\n";
+        }
         if let Some(why) = explored.cut_short() {
             let visited = counted(explored.visited() as u64, "state");
             _ = writeln!(

@@ -40,6 +40,14 @@ impl Table<'_> {
         (positive, self.observed.iterations - positive)
     }
 
+    /// `None` if nothing was counted, or if instances that did not finish could change it.
+    fn observation(&self) -> Option<&'static str> {
+        let (positive, negative) = self.witnesses();
+        let is_settled = positive.min(negative) > 0
+            || (self.observed.unfinished == 0 && positive + negative > 0);
+        is_settled.then(|| observation(positive, negative))
+    }
+
     pub fn verdict(&self) -> Verdict {
         let Observed { iterations, filtered, .. } = self.observed;
         match (self.seen(Class::Forbidden), self.seen(Class::Undecided), iterations + filtered) {
@@ -60,7 +68,6 @@ impl Table<'_> {
                 "interval": observed.interval(*count),
             })
         };
-        let (positive, negative) = self.witnesses();
         json!({
             "test": test.name,
             "file": source.path().to_string_lossy(),
@@ -68,7 +75,7 @@ impl Table<'_> {
             "seconds": observed.elapsed.as_secs_f64(),
             "outcomes": observed.outcomes.iter().map(outcome).collect::<Vec<_>>(),
             "verdict": self.verdict().to_string(),
-            "observation": observation(positive, negative),
+            "observation": self.observation(),
             "model": observed.model.to_string(),
             "fences": self.fences.to_string(),
             "stores": test.stores.to_string(),
@@ -110,12 +117,10 @@ impl Table<'_> {
 
     fn row(&self, Outcome { state, count, class }: &Outcome) -> Vec<String> {
         let [low, high] = self.observed.interval(*count).map(percent);
+        let started = self.observed.iterations + self.observed.unfinished;
         let (frequency, interval) = match count {
             0 => ("not seen".to_owned(), format!("below {high}")),
-            _ => (
-                percent(*count as f64 / self.observed.iterations as f64),
-                format!("{low} to {high}"),
-            ),
+            _ => (percent(*count as f64 / started as f64), format!("{low} to {high}")),
         };
         let mark = if self.test.matches(state) { '*' } else { ' ' };
         vec![
@@ -152,6 +157,9 @@ impl fmt::Display for Table<'_> {
         if test.stores != Stores::Plain {
             write!(f, "; {} stores", test.stores)?;
         }
+        if observed.unfinished > 0 {
+            write!(f, "; {} more did not finish", grouped(observed.unfinished))?;
+        }
         if *filtered > 0 {
             write!(f, "; the filter dropped {} more", grouped(*filtered))?;
         }
@@ -162,9 +170,8 @@ impl fmt::Display for Table<'_> {
             .chain(observed.outcomes.iter().map(|it| self.row(it)))
             .collect();
         writeln!(f, "\n\n{}", text::table(2, "<>><<", &rows))?;
-        let (positive, negative) = self.witnesses();
         let condition = text::clip(&test.spell_condition(), 200);
-        writeln!(f, "  * {condition}: {}", observation(positive, negative))?;
+        writeln!(f, "  * {condition}: {}", self.observation().unwrap_or("undecided"))?;
         if let weak @ 1.. = self.seen(Class::Weak) {
             writeln!(
                 f,

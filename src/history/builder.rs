@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{Header, History, Operation, PerThread, Value};
-use crate::{Error, text};
+use crate::Error;
 
 #[derive(Default)]
 pub(super) struct Builder {
@@ -13,28 +13,7 @@ pub(super) struct Builder {
     latest: PerThread<u32>,
 }
 
-/// An operation, with its key.
-pub(super) type Keyed = (Option<Value>, Operation);
-
 impl Builder {
-    /// For a format with one operation a line. `text` starts at the line `first`.
-    pub fn read_lines(
-        &mut self,
-        text: &str,
-        first: usize,
-        read: impl Fn(usize, &str) -> Result<Option<Keyed>, String>,
-    ) -> Result<(), Error> {
-        for (number, line) in text::numbered_lines(text) {
-            let number = number + first - 1;
-            if let Some((key, operation)) =
-                read(number, line).map_err(|cause| Error::input(number, cause))?
-            {
-                self.push(number, key, operation)?;
-            }
-        }
-        Ok(())
-    }
-
     #[inline]
     pub fn push(
         &mut self,

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use serde::de::{self, Deserializer, Visitor};
 use serde::{Deserialize, Serialize};
 
-use super::builder::{Builder, Keyed};
+use super::lines::{self, Keyed};
 use super::{Condition, Header, History, Method, Operation, Value};
 use crate::{Error, text};
 
@@ -52,9 +52,8 @@ struct OperationLine<'a> {
 pub(super) fn read(text: &str) -> Result<History, Error> {
     let (number, first) = text::numbered_lines(text).next().unwrap_or((1, ""));
     let header = read_header(first).map_err(|cause| Error::input(number, cause))?;
-    let mut builder = Builder::default();
     let rest = text.splitn(number + 1, '\n').nth(number).unwrap_or_default();
-    builder.read_lines(rest, number + 1, |_, line| read_operation(line).map(Some))?;
+    let builder = lines::read_all(rest, number + 1, |_, line| read_operation(line).map(Some))?;
     Ok(builder.finish(Header { line: Some(number), ..header }))
 }
 

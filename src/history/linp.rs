@@ -1,7 +1,6 @@
 //! LinP's histories: `# queue`, and then `method value call return` on each line.
 
-use super::builder::Builder;
-use super::{Header, History, Method, Operation, Value};
+use super::{Header, History, Method, Operation, Value, lines};
 use crate::{Error, text};
 
 pub(super) const OBJECTS: [&str; 3] = ["queue", "stack", "set"];
@@ -19,8 +18,7 @@ const METHODS: [(&str, Method, Option<bool>); 8] = [
 ];
 
 pub(super) fn read(text: &str, spec: &str) -> Result<History, Error> {
-    let mut builder = Builder::default();
-    builder.read_lines(text, 1, |number, line| match line.starts_with('#') {
+    let builder = lines::read_all(text, 1, |number, line| match line.starts_with('#') {
         true => Ok(None),
         false => read_operation(number as u64, line).map(|operation| Some((None, operation))),
     })?;

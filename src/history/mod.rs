@@ -6,6 +6,7 @@ mod detect;
 mod edn;
 mod jepsen;
 mod jsonl;
+mod lines;
 mod linp;
 mod method;
 mod operation;

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::condition::{Place, State};
 use super::register::{GENERAL, Size};
 use super::semantics::{Local, Phase};
-use super::test::{Pointer, Test, Type};
+use super::test::{Pointer, Test, Thread, Type};
 use crate::Error;
 use crate::model::{Effect, Limits, Model, Space, Step, Store};
 use crate::text::join;
@@ -16,6 +16,8 @@ pub(crate) struct Explored<'t> {
     space: Space<'t, Test>,
     /// In order, each with the nearest state of the machine that shows it.
     states: Vec<(State, usize)>,
+    /// Whether some run gets to where a thread can never finish.
+    pub can_hang: bool,
 }
 
 /// One step of a run, in words.
@@ -36,9 +38,10 @@ impl Test {
         let limits = Limits {
             longest_buffer: longest + STORES_IN_LOOPS,
             bytes: 1 << 30,
+            may_loop: self.threads.iter().any(Thread::loops),
             deadline: Instant::now().checked_add(time),
         };
-        let space = Space::explore(self, model, limits);
+        let mut space = Space::explore(self, model, limits);
         if let Some((thread, local)) = &space.fault {
             let line = &self.threads[*thread].lines[local.line];
             let cause = self.prepare(line, &local.registers).err().unwrap_or_default();
@@ -56,7 +59,12 @@ impl Test {
                 states.entry(self.sort_key(&state)).or_insert((state, last));
             }
         }
-        Ok(Explored { test: self, space, states: states.into_values().collect() })
+        Ok(Explored {
+            test: self,
+            can_hang: space.first_trapped().is_some(),
+            space,
+            states: states.into_values().collect(),
+        })
     }
 
     fn observe(&self, space: &Space<Self>, last: usize) -> State {

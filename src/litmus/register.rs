@@ -48,6 +48,7 @@ pub(super) const GENERAL: usize = 16;
 pub(super) const ALL: usize = GENERAL + 2;
 pub(super) const ACCUMULATOR: usize = 0;
 pub(super) const COUNTER: usize = 2;
+pub(super) const STACK_POINTER: usize = 7;
 
 const NAMES: [[&str; 4]; ALL] = [
     ["al", "ax", "eax", "rax"],

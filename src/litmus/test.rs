@@ -1,7 +1,7 @@
 //! A litmus test, parsed: its locations, its threads, and what it asks at the end.
 
 use super::condition::Condition;
-use super::instruction::Instruction;
+use super::instruction::{Computation, Instruction};
 use super::register::{self, Size};
 use crate::Error;
 use crate::memory::{Fence, Fences, Stores};
@@ -101,18 +101,22 @@ pub(super) struct Pointer {
 }
 
 impl Pointer {
-    /// The most locations, and the most bytes in one: each is a byte of the pointer.
+    /// The most locations, and the most bytes in one.
     pub const LIMIT: usize = 256;
     /// Unlike any number that a test is likely to use.
-    const FIRST: u64 = 0x5b0c_0000;
+    const FIRST: u64 = 0x4b0c_0000;
+    /// The low 16 bits tell every byte apart, yet an index that overruns one location falls far
+    /// short of the next.
+    const SPACING: u64 = (1 << 20) + Self::LIMIT as u64;
 
     pub fn to_bits(self) -> u64 {
-        Self::FIRST + (self.location * Self::LIMIT + self.offset) as u64
+        Self::FIRST + self.location as u64 * Self::SPACING + self.offset as u64
     }
 
     pub fn from_bits(bits: u64) -> Option<Self> {
-        let low = usize::from(u16::try_from(bits.checked_sub(Self::FIRST)?).ok()?);
-        Some(Self { location: low / Self::LIMIT, offset: low % Self::LIMIT })
+        let distance = bits.checked_sub(Self::FIRST)?;
+        let location = usize::try_from(distance / Self::SPACING).ok()?;
+        Some(Self { location, offset: (distance % Self::SPACING) as usize })
     }
 
     /// Its lowest bit's place in its word.
@@ -136,18 +140,31 @@ impl Test {
         let kinds = fences.at(&sites.iter().map(String::as_str).collect::<Vec<_>>(), &[])?;
         let lines = self.threads.iter_mut().flat_map(|thread| &mut thread.lines);
         for ((line, kind), site) in lines.zip(kinds).zip(&sites) {
-            let stores = matches!(&line.instruction, Instruction::Compute(it) if it.is_store());
-            line.fence = match kind {
-                Some(Fence::Xchg) if !stores && fences.is_everywhere() => None,
-                Some(Fence::Xchg) if !stores => {
-                    let cause = format!(
-                        "`{}` at {site} is not a store, so it cannot become `xchg`",
-                        line.text
-                    );
-                    return Err(Error::input(line.number, cause));
-                }
-                kind => kind,
+            let computation = match &line.instruction {
+                Instruction::Compute(computation) => Some(computation),
+                _ => None,
             };
+            let objection = match kind {
+                Some(Fence::Xchg) if !computation.is_some_and(Computation::is_store) => {
+                    "is not a store, so it cannot become `xchg`"
+                }
+                Some(_) if matches!(line.instruction, Instruction::Jump { when: None, .. }) => {
+                    "always jumps, so a fence after it would never run"
+                }
+                _ => {
+                    line.fence = kind;
+                    continue;
+                }
+            };
+            if !fences.is_everywhere() {
+                return Err(Error::input(
+                    line.number,
+                    format!("`{}` at {site} {objection}", line.text),
+                ));
+            }
+            // `all=xchg` still has to fence a store that is part of an `inc` or the like.
+            line.fence =
+                computation.filter(|it| it.writes_memory() && !it.locked).map(|_| Fence::Locked);
         }
         Ok(self)
     }
@@ -156,7 +173,7 @@ impl Test {
     pub(super) fn resolve(&self, bits: u64, size: Size) -> Result<Pointer, String> {
         let pointer = Pointer::from_bits(bits).filter(|it| it.location < self.locations.len());
         let Some(pointer @ Pointer { location, offset }) = pointer else {
-            return Err(format!("address {}, which is none of the test's locations", bits as i64));
+            return Err("an address outside the test's locations".to_owned());
         };
         let (location, size) = (&self.locations[location], size.bytes());
         let place = || format!("{size} bytes at offset {offset} of `{}`", location.name);

@@ -19,6 +19,8 @@ pub(crate) struct Limits {
     pub longest_buffer: usize,
     pub bytes: usize,
     pub deadline: Option<Instant>,
+    /// Whether to keep what [`Space::first_trapped`] needs.
+    pub may_loop: bool,
 }
 
 pub(crate) struct Space<'p, P: Program> {
@@ -28,6 +30,8 @@ pub(crate) struct Space<'p, P: Program> {
     /// How each state but the first was first reached.
     arrivals: Vec<Arrival>,
     finals: Vec<usize>,
+    /// Each move, as its target and its source, if the program may loop.
+    edges: Option<Vec<(u32, u32)>>,
     /// Why some runs were left out, if any were.
     pub cut_short: Option<&'static str>,
     /// A thread whose next action is a fault.
@@ -72,6 +76,7 @@ impl<'p, P: Program> Space<'p, P> {
             states: Table::new(locals.len() + memory.len()),
             arrivals: Vec::new(),
             finals: Vec::new(),
+            edges: limits.may_loop.then(Vec::new),
             cut_short: None,
             fault: None,
         };
@@ -99,7 +104,10 @@ impl<'p, P: Program> Space<'p, P> {
     fn spent(&self, limits: Limits) -> Option<&'static str> {
         let a_processor = 2 * size_of::<Processor<P::Local>>() + 512 + 16 * limits.longest_buffer;
         let processors: usize = self.threads.iter().map(|thread| thread.moves.len()).sum();
-        let bytes = self.states.bytes() + size_of_val(&*self.arrivals) + processors * a_processor;
+        let bytes = self.states.bytes()
+            + size_of_val(&*self.arrivals)
+            + self.edges.as_deref().map_or(0, size_of_val)
+            + processors * a_processor;
         // The next step may double a table.
         if 2 * bytes > limits.bytes {
             return Some("the memory budget ran out");
@@ -125,7 +133,11 @@ impl<'p, P: Program> Space<'p, P> {
                 };
                 row[thread] = next_processor;
                 cell.inspect(|&cell| row[cell] = next_value);
-                if self.states.insert(row) {
+                let (next, is_new) = self.states.insert(row);
+                if let Some(edges) = &mut self.edges {
+                    edges.push((next, state as u32));
+                }
+                if is_new {
                     let (thread, move_number) = (thread as u16, move_number as u16);
                     self.arrivals.push(Arrival { from: state as u32, thread, move_number });
                 }
@@ -177,6 +189,22 @@ impl<'p, P: Program> Space<'p, P> {
     /// The states in which every thread has finished and every buffer is empty, nearest first.
     pub fn finals(&self) -> &[usize] {
         &self.finals
+    }
+
+    /// The nearest state from which no run finishes, if the exploration was complete.
+    pub fn first_trapped(&mut self) -> Option<usize> {
+        let mut edges = self.edges.take().filter(|_| self.cut_short.is_none())?;
+        edges.sort_unstable();
+        let (mut can_finish, mut frontier) = (vec![false; self.states.len()], self.finals.clone());
+        while let Some(state) = frontier.pop() {
+            if !std::mem::replace(&mut can_finish[state], true) {
+                let into = edges[edges.partition_point(|edge| (edge.0 as usize) < state)..].iter();
+                frontier.extend(
+                    into.take_while(|edge| edge.0 as usize == state).map(|edge| edge.1 as usize),
+                );
+            }
+        }
+        can_finish.iter().position(|can| !can)
     }
 
     pub fn local(&self, state: usize, thread: usize) -> &P::Local {

@@ -25,20 +25,20 @@ impl Table {
         &self.cells[number * self.width..][..self.width]
     }
 
-    /// Whether it is new.
+    /// Its number, and whether it is new.
     #[inline]
-    pub fn insert(&mut self, new: &[u32]) -> bool {
+    pub fn insert(&mut self, new: &[u32]) -> (u32, bool) {
         let (number, Self { width, cells, numbers }) = (self.len() as u32, self);
         let row = |number: &u32| &cells[*number as usize * *width..][..*width];
         let hash = |row: &[u32]| FxBuildHasher.hash_one(row);
-        let Entry::Vacant(vacancy) =
-            numbers.entry(hash(new), |known| row(known) == new, |known| hash(row(known)))
-        else {
-            return false;
-        };
-        vacancy.insert(number);
-        cells.extend_from_slice(new);
-        true
+        match numbers.entry(hash(new), |known| row(known) == new, |known| hash(row(known))) {
+            Entry::Occupied(known) => (*known.get(), false),
+            Entry::Vacant(vacancy) => {
+                vacancy.insert(number);
+                cells.extend_from_slice(new);
+                (number, true)
+            }
+        }
     }
 
     pub fn bytes(&self) -> usize {

@@ -61,8 +61,11 @@ impl Setting {
         };
         let slowest = self.threads.iter().map(cycles_an_operation).max().unwrap_or(0);
         let rounds = CYCLES_A_TRIAL / (CYCLES_A_ROUND + self.length * slowest);
-        // Each thread checks an equal share.
-        rounds.max(1).next_multiple_of(self.threads.len())
+        match self.threads.len() {
+            // Each thread checks an equal share.
+            threads @ ..=8 => rounds.max(1).next_multiple_of(threads),
+            threads => (8 * rounds / threads).max(1),
+        }
     }
 }
 

@@ -64,3 +64,72 @@ fn a_bad_file_does_not_stop_the_others_and_outranks_a_violation() {
     let verdicts: Vec<_> = ran.json().iter().map(|line| line["verdict"].clone()).collect();
     assert_eq!(verdicts, ["violation", "ok"]);
 }
+
+const STALE: &[&str] =
+    &["write 1 null", "read null 1", "write 2 null", "read null 1", "read null 2"];
+
+#[test]
+fn a_violation_comes_with_its_prefix_and_the_weaker_conditions() {
+    let history = in_sequence("register", &STALE[..3])
+        + "\n{\"thread\":1,\"op\":\"read\",\"result\":1,\"call\":9,\"return\":9}";
+    let scratch = Scratch::new().with("h", history);
+    let ran = scratch.run("check h");
+    ran.assert_says(
+        1,
+        "The first 3 to end can be ordered, but not with the next, `read → 1` on line 5",
+    );
+    ran.assert_says(1, "tso-lin fails, qc fails, sc holds");
+    let witness = |flags| {
+        scratch.run(&format!("check h --witness --json {flags}")).json()[0]["witness"].to_string()
+    };
+    assert_eq!(witness("--condition lin"), "[2,3,4]");
+    assert!(["[2,3,5,4]", "[2,5,3,4]"].contains(&&*witness("--condition sc")));
+}
+
+#[test]
+fn a_timeline_marks_the_culprits_and_keeps_values_as_text() {
+    let history = in_sequence("register", STALE).replace(":1,\"result", ":\"<b>\",\"result");
+    let scratch = Scratch::new().with("h", &history);
+    assert_eq!(scratch.run("check h --html page.html").code, 1);
+    let page = std::fs::read_to_string(scratch.path("page.html")).unwrap();
+    assert!(page.contains("write(&quot;&lt;b&gt;&quot;)") && !page.contains("<b>"));
+    assert!(page.contains(r#"class="op culprit" id="op1""#));
+    scratch.run("check h --html ./h").assert_says(2, "would replace it");
+    assert_eq!(std::fs::read_to_string(scratch.path("h")).unwrap(), history);
+}
+
+#[test]
+fn a_long_timeline_shows_only_the_window_round_the_violation() {
+    let mut operations = vec!["read null 0"; 20_000];
+    operations[15_000] = "read null 1";
+    let scratch = Scratch::new().with("h", in_sequence("counter", &operations));
+    assert_eq!(scratch.run("check h --html page.html").code, 1);
+    let page = std::fs::read_to_string(scratch.path("page.html")).unwrap();
+    assert!(page.len() < 200_000 && page.contains("\"op15001\"") && !page.contains("\"op0\""));
+}
+
+#[test]
+fn the_examples_of_the_conditions_get_the_verdicts_that_the_manual_says() {
+    let manual = include_str!("../../docs/conditions.md");
+    let examples: Vec<_> = manual.split("```jsonl\n").skip(1).collect();
+    assert_eq!(examples.len(), 4);
+    for example in examples {
+        let (history, after) = example.split_once("```").unwrap();
+        let holds = after
+            .lines()
+            .find(|line| line.starts_with("Meets"))
+            .unwrap()
+            .split('.')
+            .next()
+            .unwrap();
+        for condition in ["lin", "tso-lin", "qc", "sc"] {
+            let ran =
+                Scratch::new().with("h", history).run(&format!("check h --condition {condition}"));
+            assert_eq!(
+                ran.code,
+                i32::from(!holds.contains(&format!("`{condition}`"))),
+                "{condition}\n{history}"
+            );
+        }
+    }
+}

@@ -2,6 +2,7 @@
 
 mod check;
 mod explore;
+mod formats;
 #[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
 mod litmus;
 #[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]

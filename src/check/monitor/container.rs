@@ -1,5 +1,7 @@
 //! Pairs each take with its add, refutes what no container may do, and hands the rest on.
 
+use std::collections::hash_map::Entry;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
@@ -42,40 +44,43 @@ const NOBODY: u32 = u32::MAX;
 
 impl<'o, 'h> Lives<'o, 'h> {
     fn new(init: &[Value], order: &'o Order<'h>) -> Result<Self, Violation> {
-        let placed = || order.events.iter().zip(0..);
-        let adds = || placed().filter(|(event, _)| adds_a_value(event.op));
+        let events = &order.events;
+        let mut partners = vec![NOBODY; events.len() + init.len()];
+        // Only values that still lack a partner, so the table is no larger than the container.
         // First values stand after the events.
-        let firsts = init.iter().zip(order.events.len() as u32..);
-        let mut supplies =
-            FxHashMap::with_capacity_and_hasher(init.len() + adds().count(), <_>::default());
-        supplies.extend(firsts.chain(adds().map(|(add, place)| (&add.op.arg, place))));
-        let mut partners = vec![NOBODY; order.events.len() + init.len()];
-        for (take, place) in
-            placed().filter(|(it, _)| it.op.method.takes() && !it.op.result.is_nothing())
-        {
-            let Some(&supply) = supplies.get(&take.op.result) else {
-                let firsts = init.iter().map(|value| (value.clone(), None));
-                return Err(never_supplied(
-                    take,
-                    firsts.chain(adds().map(|(it, _)| (it.op.arg.clone(), Some(it)))),
-                ));
+        let mut unpaired: FxHashMap<Value, u32> =
+            init.iter().cloned().zip(events.len() as u32..).collect();
+        for (Event { op, .. }, place) in events.iter().zip(0..) {
+            let value = match op.method.takes() {
+                true if !op.result.is_nothing() => &op.result,
+                false if !op.refused() => &op.arg,
+                _ => continue,
             };
-            let add = order.events.get(supply as usize);
-            if let Some(first) = order.events.get(partners[supply as usize] as usize) {
-                let reason =
-                    format!("{} went in once, but both {first} and {take} got it", take.op.result);
-                return Err(Violation::among(
-                    add.into_iter().chain([first, take]),
-                    Anomaly::TakenTwice,
-                    reason,
-                ));
+            let other = match unpaired.entry(value.clone()) {
+                Entry::Occupied(known) => known.remove(),
+                Entry::Vacant(vacancy) => {
+                    vacancy.insert(place);
+                    continue;
+                }
+            };
+            (partners[other as usize], partners[place as usize]) = (place, other);
+            let Some(other) = events.get(other as usize) else { continue };
+            match (other, &events[place as usize]) {
+                (add, take) | (take, add) if add.op.method.adds() && order.precedes(take, add) => {
+                    return Err(from_the_future(take, add));
+                }
+                (first, _) if first.op.method.takes() && op.method.takes() => {
+                    return Err(unaccounted_for(first, init, events));
+                }
+                _ => {}
             }
-            if let Some(add) = add.filter(|add| order.precedes(take, add)) {
-                return Err(from_the_future(take, add));
-            }
-            (partners[supply as usize], partners[place as usize]) = (place, supply);
         }
-        Ok(Self { order, partners, unseen_takes_from: u64::MAX })
+        let is_take =
+            |place: &u32| events.get(*place as usize).is_some_and(|it| it.op.method.takes());
+        match unpaired.into_values().filter(is_take).min() {
+            Some(take) => Err(unaccounted_for(&events[take as usize], init, events)),
+            None => Ok(Self { order, partners, unseen_takes_from: u64::MAX }),
+        }
     }
 
     pub fn partner(&self, place: usize) -> Option<usize> {
@@ -152,6 +157,27 @@ impl<'o, 'h> Lives<'o, 'h> {
             _ => Ok(()),
         }
     }
+}
+
+/// `take`'s value came out more often than it went in.
+fn unaccounted_for<'e>(take: &'e Event<'e>, init: &[Value], events: &'e [Event<'e>]) -> Violation {
+    let value = &take.op.result;
+    let adds = || events.iter().filter(|event| adds_a_value(event.op));
+    let add = adds().find(|add| add.op.arg == *value);
+    let mut takes =
+        events.iter().filter(|event| event.op.method.takes() && event.op.result == *value);
+    if let (Some(first), Some(second), true) =
+        (takes.next(), takes.next(), add.is_some() || init.contains(value))
+    {
+        let reason = format!("{value} went in once, but both {first} and {second} got it");
+        return Violation::among(
+            add.into_iter().chain([first, second]),
+            Anomaly::TakenTwice,
+            reason,
+        );
+    }
+    let firsts = init.iter().map(|value| (value.clone(), None));
+    never_supplied(take, firsts.chain(adds().map(|add| (add.op.arg.clone(), Some(add)))))
 }
 
 impl Monitor for Container {

@@ -1,4 +1,4 @@
-//! Counts a lock's holders, from the intervals alone.
+//! Counts a lock's holders, with no search.
 
 use super::{Decision, Event, Monitor, Order, Violation};
 use crate::history::Method;
@@ -6,25 +6,30 @@ use crate::spec::{Anomaly, Lock};
 
 /// Some events, ready to be counted by when they can have taken effect.
 struct Timeline<'o, 'h> {
-    starts: Vec<u64>,
+    order: &'o Order<'h>,
+    by_start: Vec<&'o Event<'h>>,
     by_end: Vec<&'o Event<'h>>,
 }
 
 impl<'o, 'h> Timeline<'o, 'h> {
-    fn new(events: impl Iterator<Item = &'o Event<'h>>) -> Self {
+    fn new(order: &'o Order<'h>, events: impl Iterator<Item = &'o Event<'h>>) -> Self {
         let mut by_end: Vec<_> = events.collect();
+        let mut by_start = by_end.clone();
         by_end.sort_by_key(|event| event.end);
-        let mut starts: Vec<_> = by_end.iter().map(|event| event.start).collect();
-        starts.sort();
-        Self { starts, by_end }
+        by_start.sort_by_key(|event| event.start);
+        Self { order, by_start, by_end }
     }
 
     fn surely_before(&self, event: &Event) -> &[&'o Event<'h>] {
         &self.by_end[..self.by_end.partition_point(|other| other.end < event.start)]
     }
 
+    /// Never too few.
     fn possibly_before(&self, event: &Event) -> usize {
-        self.starts.partition_point(|&start| start <= event.end)
+        const LOOKED_AT: usize = 32;
+        let started = &self.by_start[..self.by_start.partition_point(|it| it.start <= event.end)];
+        let latest = started.iter().rev().take(LOOKED_AT);
+        started.len() - latest.filter(|other| self.order.precedes(event, other)).count()
     }
 }
 
@@ -32,8 +37,8 @@ impl Monitor for Lock {
     fn monitor<'o, 'h>(&self, order: &'o Order<'h>) -> Decision<'o, 'h> {
         let is_release = |event: &&Event| event.op.method == Method::Release;
         let attempts = || order.events.iter().filter(|event| !is_release(event));
-        let takes = Timeline::new(attempts().filter(|event| !event.op.refused()));
-        let releases = Timeline::new(order.events.iter().filter(is_release));
+        let takes = Timeline::new(order, attempts().filter(|event| !event.op.refused()));
+        let releases = Timeline::new(order, order.events.iter().filter(is_release));
         for attempt in attempts().filter(|attempt| attempt.op.answered) {
             let (taken, released) = (takes.surely_before(attempt), releases.surely_before(attempt));
             let (anomaly, other, reason) = if !attempt.op.refused() {

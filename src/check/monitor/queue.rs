@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use super::container::{Lives, finds_it_empty};
-use super::sweep::Sweep;
+use super::sweep::{Moment, sweep};
 use super::{Event, Violation};
 use crate::spec::Anomaly;
 
@@ -24,7 +24,7 @@ struct Queue<'l, 'o, 'h> {
 }
 
 pub(super) fn arrange<'o, 'h>(lives: &Lives<'o, 'h>) -> Result<Vec<&'o Event<'h>>, Violation> {
-    let (order, events) = (lives.order, &lives.order.events);
+    let events = &lives.order.events;
     let mut queue = Queue {
         lives,
         items: VecDeque::new(),
@@ -33,19 +33,16 @@ pub(super) fn arrange<'o, 'h>(lives: &Lives<'o, 'h>) -> Result<Vec<&'o Event<'h>
         is_placed: vec![false; events.len()],
         sequence: Vec::with_capacity(events.len()),
     };
-    let mut sweep = Sweep::new(order);
-    while let Some(due) = sweep.next_due(order) {
-        let now = events[due].end;
-        while let Some(place) = sweep.next_started(order, now) {
-            if lives.is_add(place) {
-                queue.adds.push(Reverse((lives.leaving(place).1, place)));
-            } else if finds_it_empty(events[place].op) {
-                queue.empties.push(place);
-            } else if events[place].op.answered && lives.partner(place).is_none() {
-                // A steal that aborted.
-                queue.place(place);
+    for moment in sweep(events) {
+        let due = match moment {
+            Moment::IsDue(due) if queue.is_placed[due] => continue,
+            Moment::IsDue(due) => due,
+            Moment::Starts(place) => {
+                queue.start(place);
+                continue;
             }
-        }
+        };
+        let now = events[due].end;
         queue.take_what_can_be_taken(now);
         let add = if lives.is_add(due) { Some(due) } else { lives.partner(due) };
         if let Some(add) = add.filter(|&add| !queue.is_placed[add]) {
@@ -63,6 +60,18 @@ pub(super) fn arrange<'o, 'h>(lives: &Lives<'o, 'h>) -> Result<Vec<&'o Event<'h>
 }
 
 impl Queue<'_, '_, '_> {
+    fn start(&mut self, place: usize) {
+        let (lives, operation) = (self.lives, self.lives.order.events[place].op);
+        if lives.is_add(place) {
+            self.adds.push(Reverse((lives.leaving(place).1, place)));
+        } else if finds_it_empty(operation) {
+            self.empties.push(place);
+        } else if operation.answered && lives.partner(place).is_none() {
+            // A steal that aborted.
+            self.place(place);
+        }
+    }
+
     fn place(&mut self, place: usize) {
         self.is_placed[place] = true;
         self.sequence.push(&self.lives.order.events[place]);

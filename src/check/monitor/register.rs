@@ -89,10 +89,12 @@ struct Reign<'r, 'o, 'h> {
 impl<'o, 'h> Reigns<'o, 'h> {
     /// `None` unless each read can be traced to one write.
     fn new(init: &Value, order: &'o Order<'h>) -> Option<Self> {
-        let mut numbers = FxHashMap::from_iter([(init, FIRST)]);
+        let mut numbers = FxHashMap::from_iter([(init.clone(), FIRST)]);
         for event in order.events.iter().filter(|event| event.op.method != Method::Read) {
             let number = numbers.len() as u32;
-            if event.op.method == Method::Cas || numbers.insert(&event.op.arg, number).is_some() {
+            if event.op.method == Method::Cas
+                || numbers.insert(event.op.arg.clone(), number).is_some()
+            {
                 return None;
             }
         }

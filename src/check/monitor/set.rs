@@ -8,7 +8,7 @@ use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashMap;
 
-use super::sweep::Sweep;
+use super::sweep::{Moment, sweep};
 use super::{Decision, Event, Monitor, Order, Violation};
 use crate::history::{Method, Operation};
 use crate::spec::{Anomaly, Set, Specification};
@@ -17,8 +17,8 @@ use crate::spec::{Anomaly, Set, Specification};
 #[derive(Default)]
 struct Member {
     is_present: bool,
-    /// By the presence that they need, and then by their ends.
-    changes: [BinaryHeap<Reverse<(u64, usize)>>; 2],
+    /// By the presence that they need, then by their ends, with those that never answered last.
+    changes: [BinaryHeap<Reverse<(u64, bool, usize)>>; 2],
     /// They need the presence that it does not have.
     observers: Vec<usize>,
     last_change: Option<usize>,
@@ -34,40 +34,48 @@ impl Monitor for Set {
         let present = || Member { is_present: true, ..Member::default() };
         let mut members: FxHashMap<_, _> =
             self.init.iter().map(|value| (value, present())).collect();
-        let (mut sweep, mut is_placed, mut sequence) =
-            (Sweep::new(order), vec![false; events.len()], Vec::new());
-        while let Some(due) = sweep.next_due(order) {
-            while let Some(place) = sweep.next_started(order, events[due].end) {
-                let Event { op, end, .. } = events[place];
-                let member = members.entry(&op.arg).or_default();
-                if !self.only_observes(op) {
-                    member.changes[usize::from(needs_presence(op))].push(Reverse((end, place)));
-                } else if op.answered && needs_presence(op) == member.is_present {
-                    is_placed[place] = true;
-                    sequence.push(&events[place]);
-                } else if op.answered {
-                    member.observers.push(place);
+        let (mut is_placed, mut sequence) = (vec![false; events.len()], Vec::new());
+        for moment in sweep(events) {
+            let (Moment::Starts(place) | Moment::IsDue(place)) = moment;
+            let Event { op, end, .. } = events[place];
+            let member = members.entry(&op.arg).or_default();
+            let placed_before = sequence.len();
+            match moment {
+                Moment::Starts(_) if !self.only_observes(op) => {
+                    member.changes[usize::from(needs_presence(op))].push(Reverse((end, !op.answered, place)));
+                }
+                Moment::Starts(_) if !op.answered => {}
+                Moment::Starts(_) if needs_presence(op) == member.is_present => {
+                    sequence.push(place)
+                }
+                Moment::Starts(_) => member.observers.push(place),
+                Moment::IsDue(_) => {
+                    while !is_placed[place] && !sequence[placed_before..].contains(&place) {
+                        if member.change(&mut sequence).is_none() {
+                            let last_change = member.last_change.map(|it| &events[it]);
+                            return Decision::Refuted(explain(
+                                &events[place],
+                                last_change,
+                                member.is_present,
+                            ));
+                        }
+                    }
                 }
             }
-            let member = members.entry(&events[due].op.arg).or_default();
-            while !is_placed[due] {
-                let Some(Reverse((_, change))) =
-                    member.changes[usize::from(member.is_present)].pop()
-                else {
-                    return Decision::Refuted(explain(
-                        &events[due],
-                        member.last_change.map(|it| &events[it]),
-                        member.is_present,
-                    ));
-                };
-                (member.is_present, member.last_change) = (!member.is_present, Some(change));
-                for place in [change].into_iter().chain(member.observers.drain(..)) {
-                    is_placed[place] = true;
-                    sequence.push(&events[place]);
-                }
-            }
+            sequence[placed_before..].iter().for_each(|&place| is_placed[place] = true);
         }
-        Decision::Legal(sequence)
+        Decision::Legal(sequence.into_iter().map(|place| &events[place]).collect())
+    }
+}
+
+impl Member {
+    /// Places the most urgent change that it allows, and the observers that were waiting for one.
+    fn change(&mut self, sequence: &mut Vec<usize>) -> Option<()> {
+        let Reverse((.., change)) = self.changes[usize::from(self.is_present)].pop()?;
+        (self.is_present, self.last_change) = (!self.is_present, Some(change));
+        sequence.push(change);
+        sequence.append(&mut self.observers);
+        Some(())
     }
 }
 

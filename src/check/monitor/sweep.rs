@@ -3,39 +3,32 @@
 //! Nothing has to happen between two ends. So a monitor can leave each event until it is due, and
 //! choose only among those that have started by then.
 
-use super::{Event, Order};
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
-pub(super) struct Sweep {
-    /// Places in the order's events, latest first.
-    by_start: Vec<u32>,
-    by_end: Vec<u32>,
+use super::Event;
+
+/// Events go by their places in `events`.
+pub(super) enum Moment {
+    Starts(usize),
+    /// Only one that answered is ever due. Everything that starts by its end has started.
+    IsDue(usize),
 }
 
-impl Sweep {
-    pub fn new(order: &Order) -> Self {
-        let latest_first = |instant: fn(&Event) -> u64| {
-            let mut places: Vec<u32> = (0..order.events.len() as u32).collect();
-            // Files are nearly in order already, which a stable sort makes use of.
-            places.sort_by_key(|&place| instant(&order.events[place as usize]));
-            places.reverse();
-            places
+pub(super) fn sweep(events: &[Event]) -> impl Iterator<Item = Moment> {
+    let mut by_start: Vec<u32> = (0..events.len() as u32).collect();
+    // Files are nearly in order already, which a stable sort makes use of.
+    by_start.sort_by_key(|&place| events[place as usize].start);
+    let mut by_start = by_start.into_iter().map(|place| place as usize).peekable();
+    let mut under_way = BinaryHeap::new();
+    std::iter::from_fn(move || {
+        let now = under_way.peek().map_or(u64::MAX, |&Reverse((end, _))| end);
+        let Some(place) = by_start.next_if(|&place| events[place].start <= now) else {
+            return under_way.pop().map(|Reverse((_, place))| Moment::IsDue(place));
         };
-        Self {
-            by_start: latest_first(|event| event.start),
-            by_end: latest_first(|event| event.end),
+        if events[place].op.answered {
+            under_way.push(Reverse((events[place].end, place)));
         }
-    }
-
-    /// The next event to end, of those that answered.
-    pub fn next_due(&mut self, order: &Order) -> Option<usize> {
-        let places = std::iter::from_fn(|| self.by_end.pop().map(|place| place as usize));
-        places.into_iter().find(|&place| order.events[place].op.answered)
-    }
-
-    /// One more of the events that have started by `now`.
-    pub fn next_started(&mut self, order: &Order, now: u64) -> Option<usize> {
-        self.by_start
-            .pop_if(|place| order.events[*place as usize].start <= now)
-            .map(|it| it as usize)
-    }
+        Some(Moment::Starts(place))
+    })
 }

@@ -171,7 +171,7 @@ impl<'o, 'h, S: Specification> Search<'o, 'h, '_, S> {
     /// A few choices cost little, and may all be needed.
     fn forget_older_choices(&mut self) {
         const ALWAYS_KEPT: usize = 256;
-        let forgotten = self.choices.len().saturating_sub(ALWAYS_KEPT) / 2;
+        let forgotten = self.choices.len().saturating_sub(ALWAYS_KEPT) / 4 * 3;
         self.has_forgotten |= forgotten > 0;
         self.choices.drain(..forgotten);
         if let Some(oldest) = self.choices.front() {

@@ -8,8 +8,9 @@ use super::mnemonic::{self, Mnemonic};
 use super::operand::Written;
 use crate::Error;
 use crate::litmus::instruction::{Computation, Instruction, Operand, Operator};
-use crate::litmus::register::{COUNTER, Register, Size};
+use crate::litmus::register::{COUNTER, Register, STACK_POINTER, Size};
 use crate::litmus::test::{Dialect, Line, Pointer, Thread};
+use crate::memory::Fence;
 
 const MOST_THREADS: usize = 64;
 const MOST_INSTRUCTIONS: usize = 1000;
@@ -103,7 +104,11 @@ impl<'s> Parser<'s> {
             Mnemonic::Compute(operator, size) => {
                 let operands = self.operands(name, operator)?;
                 let computation = self.computation(operator, size, operands, locked);
-                Instruction::Compute(computation.map_err(|cause| self.complain(name, cause))?)
+                let computation = computation.map_err(|cause| self.complain(name, cause))?;
+                match self.is_fence_idiom(&computation) {
+                    true => Instruction::Fence(Fence::Locked),
+                    false => Instruction::Compute(computation),
+                }
             }
             _ if locked => return Err(self.complain(name, "cannot be locked")),
             Mnemonic::Jump(when) => {
@@ -124,6 +129,21 @@ impl<'s> Parser<'s> {
                 Instruction::Nop
             }
         })
+    }
+
+    /// `lock add $0,(%rsp)`, in a test that gives the stack pointer no value of its own.
+    fn is_fence_idiom(
+        &self,
+        &Computation { operator, target, source, locked, .. }: &Computation,
+    ) -> bool {
+        let is_stack = |register: Register| register.number == STACK_POINTER;
+        locked
+            && matches!(
+                (operator, source),
+                (Operator::Add | Operator::Or, Some(Operand::Immediate(0)))
+            )
+            && matches!(target, Operand::Memory(address) if address.base.is_some_and(is_stack))
+            && !self.registers.iter().any(|first| is_stack(first.register))
     }
 
     /// The target, then the source.
@@ -227,7 +247,7 @@ fn objection(computation: &Computation) -> Option<&'static str> {
     let updates_memory = computation.reads_memory() && computation.writes_memory();
     Some(match (operator, target, source) {
         (_, Immediate(_), _) => {
-            "cannot have a number as its target; are the operands the wrong way round?"
+            "cannot have a number as its target, which comes first in X86 and last in X86_64"
         }
         (_, Memory(_), Some(Memory(_))) => "cannot have two operands in memory",
         _ if locked && (!updates_memory || operator.is_shift()) => {

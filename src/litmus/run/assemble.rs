@@ -92,6 +92,21 @@ pub(super) fn assemble(test: &Test, thread: usize, layout: &Layout) -> Result<Ve
     let roles = Roles::assign(&test.threads[thread]);
     let roles = roles
         .ok_or_else(|| refuse("it leaves the runner too few registers; use ten at most".into()))?;
+    // x86 cannot name `ah` in an instruction that names `r8` or above.
+    let is_low = |register| !(R8..=R15).contains(&register);
+    let uses_high_byte = |line: &&Line| {
+        matches!(&line.instruction, Instruction::Compute(it) if it.registers().any(|it| it.high_byte))
+            && line.instruction.access().is_some()
+    };
+    if let Some(line) =
+        test.threads[thread].lines.iter().find(uses_high_byte).filter(|_| !is_low(roles.instance))
+    {
+        let cause = format!(
+            "`{}` uses a high byte, so P{thread} has to leave rsi or rdi to the runner",
+            line.text
+        );
+        return Err(Error::input(line.number, cause));
+    }
     let mut code = Emitter::default();
     let lines = (0..=test.threads[thread].lines.len()).map(|_| code.label()).collect();
     let mut assembler = Assembler { test, layout, roles, lines, give_up: code.label(), code };

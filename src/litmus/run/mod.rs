@@ -33,6 +33,16 @@ pub(crate) enum Budget {
     Iterations(u64),
 }
 
+impl Budget {
+    /// For each of the two models, before the run starts.
+    fn time_to_explore(self) -> Duration {
+        match self {
+            Self::Time(time) => time.max(Duration::from_secs(1)),
+            Self::Iterations(_) => Duration::from_secs(5),
+        }
+    }
+}
+
 pub(crate) struct Runner {
     pub budget: Budget,
     pub cores: Option<Cores>,
@@ -50,7 +60,7 @@ impl Runner {
         mut watch: impl FnMut(Duration, u64) -> ControlFlow<()>,
     ) -> Result<Observed, Error> {
         let routines = Routines::new(test)?;
-        let allowed = Allowed::explore(test, self.model)?;
+        let allowed = Allowed::explore(test, self.model, self.budget.time_to_explore())?;
         let threads = test.threads.len();
         let cores = Topology::detect()?.select(self.cores.as_ref(), threads)?;
         let placement = Placement::new(&cores, threads.min(cores.0.len()));

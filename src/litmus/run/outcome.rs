@@ -42,9 +42,8 @@ pub(super) struct Allowed {
 }
 
 impl Allowed {
-    pub fn explore(test: &Test, model: Model) -> Result<Self, Error> {
-        const TIME: Duration = Duration::from_secs(10);
-        let (sequential, relaxed) = (test.explore(Model::Sc, TIME)?, test.explore(model, TIME)?);
+    pub fn explore(test: &Test, model: Model, time: Duration) -> Result<Self, Error> {
+        let (sequential, relaxed) = (test.explore(Model::Sc, time)?, test.explore(model, time)?);
         let beyond = if sequential.cut_short().is_none() { Class::Weak } else { Class::Undecided };
         let states: FxHashMap<_, _> = (relaxed.states().map(|state| (state.clone(), beyond)))
             .chain(sequential.states().map(|state| (state.clone(), Class::Sequential)))
@@ -93,9 +92,11 @@ impl Observed {
         self.outcomes.iter().filter(|outcome| keep(outcome)).map(|outcome| outcome.count).sum()
     }
 
-    /// Wilson's 95% interval for the frequency of something seen `count` times.
+    /// Wilson's 95% interval for the frequency of something seen `count` times. Instances that did
+    /// not finish might have been none of it, or all.
     pub fn interval(&self, count: u64) -> [f64; 2] {
-        wilson(count as f64, self.iterations as f64)
+        let trials = (self.iterations + self.unfinished) as f64;
+        [wilson(count as f64, trials)[0], wilson((count + self.unfinished) as f64, trials)[1]]
     }
 }
 

@@ -90,3 +90,30 @@ fn a_loop_that_can_fill_the_buffer_is_never_said_to_be_explored() {
     assert!(test.explore(Model::Tso, Duration::MAX).unwrap().cut_short().is_some());
     assert_eq!(states(&test, Model::Sc), ["[x]=1;"]);
 }
+
+#[test]
+fn every_way_of_writing_a_fence_is_one() {
+    let sb = |code: &str, fences: &str| {
+        let rows = code.split(';').map(|line| format!("{line} | {};", line.replace("(x)", "(y)")));
+        let text = format!(
+            "X86_64 t {{}} P0|P1; {} movl (y),%eax | movl (x),%eax; exists 0:rax=0 /\\ 1:rax=0",
+            rows.collect::<String>()
+        );
+        text.parse::<Test>().unwrap().fenced(&fences.parse().unwrap())
+    };
+    assert_eq!(first_model_to_show(&sb("incl (x)", "all=xchg").unwrap()), None);
+    assert_eq!(
+        first_model_to_show(&sb("movl $1,(x); lock addl $0,-4(%rsp)", "none").unwrap()),
+        None
+    );
+    assert!(sb("jmp L; L:", "P0:1").unwrap_err().to_string().contains("would never run"));
+}
+
+#[test]
+fn a_run_that_can_never_end_is_noticed() {
+    let can_hang = |test: Test| test.explore(Model::Sc, Duration::MAX).unwrap().can_hang;
+    let polite = "X86 t {} P0|P1; mov [x],1 | mov [y],1; L: cmp [y],1 | L: cmp [x],1; je L | je L;\
+                  mov [x],0 | mov [y],0; forall x=0";
+    assert!(can_hang(polite.parse().unwrap()));
+    assert!(!can_hang(built_in("MP+spin")));
+}

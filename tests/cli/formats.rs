@@ -1,0 +1,80 @@
+use super::*;
+
+fn check(history: &str) -> Ran {
+    Scratch::new().with("h", history).run("check h")
+}
+
+const WRITE: &str = "{:process 0, :type :invoke, :f :write, :value 1}";
+const READ: &str =
+    "{:process 1 :type :invoke :f :read :value nil}\n{:process 1 :type :ok :f :read :value 1}";
+
+#[test]
+fn a_jepsen_write_counts_unless_it_failed() {
+    for (completion, code) in [(":ok", 0), (":info", 0), (":fail", 1)] {
+        let events = format!("{WRITE}\n{}\n{READ}", WRITE.replace(":invoke", completion));
+        let nemesis = r#"#jepsen.history.Op{:process :nemesis :type :info :f :cut :value [#{"a}"} {:b 1.5}]}"#;
+        let log = format!(
+            "INFO  jepsen.core - starting\nINFO  jepsen.util - 0\t:invoke\t:write\t1\n\
+             INFO  jepsen.util - :nemesis\t:info\t:start\tnil\n0 {completion} :write 1\n\
+             1 :invoke :read nil\n1 :ok :read 1\n"
+        );
+        for history in
+            [format!("; a note\n[{events}]"), format!("({nemesis} {events})"), events, log]
+        {
+            check(&history).assert_says(code, "(register, lin, ");
+        }
+    }
+}
+
+#[test]
+fn a_jepsen_process_can_go_on_after_a_crash() {
+    let history =
+        format!("{WRITE} {} {}", WRITE.replace(":invoke", ":info"), READ.replace("s 1", "s 0"));
+    check(&history).assert_says(0, "2 operations");
+}
+
+#[test]
+fn violin_and_linp_name_their_specifications() {
+    let violin = "# @object atomic-queue\n[1] call add(1)\n[1] return\n[2] call add(2)\n[2] return\n\
+                  [3] call remove\n[3] return 2\n";
+    check(violin).assert_says(1, "out of order");
+    check(&violin.replace("queue", "stack")).assert_says(0, "(stack, lin, 3 operations)");
+    check("# stack\npush 1 1 4\npop -1 2 3\npop 1 5 6\n").assert_says(0, "(stack");
+    check("# queue\nenq 1 1 2\ndeq -1 3 4\ndeq 1 5 6\n").assert_says(1, "lost");
+    check("# set\ninsert 1 1 2\ncontains_false 1 3 4\n").assert_says(1, "1 was in the set");
+}
+
+#[test]
+fn a_history_can_come_from_standard_input() {
+    let scratch = Scratch::new().with("h", "# queue\nenq 1 1 2\n");
+    let input = std::fs::File::open(scratch.path("h")).unwrap();
+    Ran::from(scratch.command("check -").stdin(input).output().unwrap()).assert_says(0, "-: ok");
+}
+
+#[test]
+fn a_malformed_history_in_any_format_names_its_line() {
+    for (history, cause) in [
+        (
+            &*format!("{WRITE}\n{}", READ.replace(":invoke", ":ok")),
+            "2: process 1 has no invocation",
+        ),
+        (&format!("[{WRITE}\n{{:process 0, :type :ok"), "2: the file is cut off"),
+        (&format!("[{WRITE}\n{READ}\n"), "3: the file is cut off"),
+        (&format!("{WRITE}\n{{:process 0 :type :ok :f :read}}"), "2: this completes `read`"),
+        (&format!("\n{}", WRITE.replace(":write", ":enqueue")), "2: a `register` has no `enqueue`"),
+        (&format!("{{:value {}", "[".repeat(100_000)), "1: values are nested past the limit"),
+        ("0 :invoke :read nil\n0 :ok :read", "2: the line is cut off"),
+        ("0 :invoke :read nil\nINFO  jepsen.ut", "2: the line is cut off"),
+        ("# @object atomic-queue\n[1] return 1\n", "2: [1] has no call to return from"),
+        ("# @object atomic-queue\n[1] call add(1", "2: the line is cut off"),
+        ("# @object atomic-set\n", "1: unknown object `atomic-set`"),
+        ("# queue\nenq 1 5 4\n", "2: it returns at 4, before its call at 5"),
+        ("# queue\nenq 1 5", "2: the line is cut off"),
+        ("# queue\npush 1 1 2\n", "2: a `queue` has no `push`"),
+        ("# queue\n", " the history has no operation"),
+        ("[]", " the history has no operation"),
+        ("hello", "1: this is no history that storebuf reads"),
+    ] {
+        check(history).assert_says(2, &format!("h:{cause}"));
+    }
+}
