@@ -204,7 +204,7 @@ fn explain<S: Specification>(
         on_its_key.take(1).find(|event| last_change.is_some() && spec.only_observes(event.op));
     let needed = observer.map(|event| format!(", as {event} needs")).unwrap_or_default();
     let reason = format!(
-        "no legal order gets past {urgent}. In the one that gets furthest, {objection} {after}{needed}"
+        "no order gets past {urgent}. In the one that gets furthest, {objection} {after}{needed}"
     );
     let culprits = blocked.iter().take(BLOCKED_SHOWN).chain(last_change).chain(observer).copied();
     Violation::among(culprits, anomaly, reason)

@@ -58,7 +58,7 @@ impl<'o, 'h> Foresight<'o, 'h> {
             _ => unreachable!("values that stay are in nobody's way"),
         };
         let reason = format!(
-            "no legal order gets past {add}. In the one that gets furthest, {obstacle} went in \
+            "no order gets past {add}. In the one that gets furthest, {obstacle} went in \
              first, yet {outcome}"
         );
         let earlier = self.order.events.iter().find(adds_obstacle);
