@@ -3,7 +3,7 @@
 //! Charguéraud, *Verification of Concurrent Programs Targeting the x86-TSO Weak Memory Model*,
 //! "Implementation of locks using CAS".
 
-use storebuf::{Memory, Method, Spec, Subject, Word};
+use storebuf::{Memory, Spec, Subject, Word};
 
 storebuf::sites! { INCREMENT_DATA = "increment.data", RELEASE = "release" }
 
@@ -29,6 +29,6 @@ pub fn subject<M: Memory>() -> Subject<M> {
     Subject::shared("cas-lock", Spec::counter(), LockedCounter::default)
         .summary("A compare-and-swap lock round a plain counter")
         .sites(SITES, &[])
-        .threads(|role| role.op_on_memory(Method::Increment, |it, m, ()| it.increment(m)))
+        .threads(|role| role.op_on_memory("increment", |it, m, ()| it.increment(m)))
         .build()
 }

@@ -6,7 +6,7 @@
 
 use std::sync::OnceLock;
 
-use storebuf::{Condition, Memory, Method, Spec, Subject, Value, Word};
+use storebuf::{Condition, Memory, Spec, Subject, Value, Word};
 
 use super::slot::{Payload, Slot};
 
@@ -15,8 +15,9 @@ storebuf::sites! { PUSH_SLOT = "push.slot", PUSH_BOTTOM = "push.bottom", POP_BOT
 const FIRST_SIZE: i64 = 4;
 const RINGS: usize = 16;
 
+/// The slides' `pop_bottom` does not restore `bottom` when it loses the race for the last task.
 #[derive(Default)]
-pub struct Deque {
+pub struct Deque<const RESTORES: bool> {
     /// The index of the oldest task.
     top: Word,
     /// The index after the newest task.
@@ -27,7 +28,7 @@ pub struct Deque {
     rings: [OnceLock<Box<[Slot]>>; RINGS],
 }
 
-impl Deque {
+impl<const RESTORES: bool> Deque<RESTORES> {
     pub fn push(&self, m: &mut impl Memory, task: Payload) {
         let (bottom, top) = (index(m, &self.bottom), index(m, &self.top));
         let mut ring = m.load(&self.ring);
@@ -60,8 +61,10 @@ impl Deque {
             return Some(task);
         }
         let won_the_last = m.compare_and_swap(&self.top, top as u64, (top + 1) as u64);
-        // The slides leave this out when the race is lost, and so lose the next push.
-        m.store(&self.bottom, (top + 1) as u64);
+        // Left below `top`, `bottom` would put the next push where nobody looks.
+        if won_the_last || RESTORES {
+            m.store(&self.bottom, (top + 1) as u64);
+        }
         won_the_last.then_some(task)
     }
 
@@ -89,16 +92,27 @@ fn index(m: &mut impl Memory, word: &Word) -> i64 {
     m.load(word) as i64
 }
 
-pub fn subject<M: Memory>() -> Subject<M> {
-    Subject::shared("chase-lev", Spec::deque(), Deque::default)
-        .summary("Chase and Lev's work-stealing deque, which grows")
+pub fn restored<M: Memory>() -> Subject<M> {
+    subject::<M, true>("chase-lev", "Chase and Lev's work-stealing deque, which grows")
+}
+
+pub fn as_printed<M: Memory>() -> Subject<M> {
+    subject::<M, false>(
+        "chase-lev-unrestored",
+        "Wrong: the deque as the slides print it loses a push",
+    )
+}
+
+fn subject<M: Memory, const RESTORES: bool>(name: &str, summary: &str) -> Subject<M> {
+    Subject::shared(name, Spec::deque(), Deque::<RESTORES>::default)
+        .summary(summary)
         .condition(Condition::TsoLinearizability)
         .sites(SITES, &[POP_BOTTOM])
         .thread(|owner| {
             owner
-                .op_on_memory(Method::Push, |deque, m, task| deque.push(m, task))
-                .op_on_memory(Method::Pop, |deque, m, ()| deque.pop(m))
+                .op_on_memory("push", |deque, m, task| deque.push(m, task))
+                .op_on_memory("pop", |deque, m, ()| deque.pop(m))
         })
-        .threads(|thief| thief.op_on_memory(Method::Steal, |deque, m, ()| deque.steal(m)))
+        .threads(|thief| thief.op_on_memory("steal", |deque, m, ()| deque.steal(m)))
         .build()
 }

@@ -1,21 +1,19 @@
 //! The `crossbeam-deque` crate, unchanged: this is all that any outside type needs.
 
 use crossbeam::deque::{Steal, Worker};
-use storebuf::{Condition, Memory, Method, Spec, Subject, Value};
+use storebuf::{Condition, Memory, Spec, Subject, Value};
 
 pub fn subject<M: Memory>() -> Subject<M> {
     Subject::builder("crossbeam-deque", Spec::deque(), Worker::<[u64; 2]>::new_lifo)
         .summary("The crossbeam crate's work-stealing deque")
         .condition(Condition::TsoLinearizability)
         .owner(|owner| {
-            owner
-                .op(Method::Push, |worker, task| worker.push(task))
-                .op(Method::Pop, |worker, ()| worker.pop())
+            owner.op("push", |worker, task| worker.push(task)).op("pop", |worker, ()| worker.pop())
         })
         .threads_with(
             |worker| worker.stealer(),
             |thief| {
-                thief.op(Method::Steal, |stealer, ()| match stealer.steal() {
+                thief.op("steal", |stealer, ()| match stealer.steal() {
                     Steal::Success(task) => task.into(),
                     Steal::Empty => Value::NULL,
                     Steal::Retry => Value::ABORT,

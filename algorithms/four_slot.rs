@@ -3,7 +3,7 @@
 //! Bornat and Amjad, *Explanation by Refinement and Linearisability*, Fig. 40. The writer keeps
 //! out of the pair that the reader has claimed, and within a pair, out of the latest slot.
 
-use storebuf::{Memory, Method, Spec, Subject, Word};
+use storebuf::{Memory, Spec, Subject, Word};
 
 use super::slot::{Payload, Slot, bit};
 
@@ -50,7 +50,7 @@ pub fn subject<M: Memory>() -> Subject<M> {
     Subject::shared("four-slot", Spec::register().init([0, 0]), FourSlot::default)
         .summary("Simpson's wait-free buffer for one writer and one reader")
         .sites(SITES, &[WRITE_LATEST, READ_READING])
-        .thread(|writer| writer.op_on_memory(Method::Write, |it, m, payload| it.write(m, payload)))
-        .thread(|reader| reader.op_on_memory(Method::Read, |it, m, ()| it.read(m)))
+        .thread(|writer| writer.op_on_memory("write", |it, m, payload| it.write(m, payload)))
+        .thread(|reader| reader.op_on_memory("read", |it, m, ()| it.read(m)))
         .build()
 }

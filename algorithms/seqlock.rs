@@ -2,7 +2,7 @@
 //!
 //! Smith, Derrick and Dongol, *Admit Your Weakness*: §3 for one writer, Fig. 1 for many.
 
-use storebuf::{Condition, Memory, Method, Spec, Subject, Word};
+use storebuf::{Condition, Memory, Spec, Subject, Word};
 
 use super::slot::{Payload, Slot};
 
@@ -56,10 +56,10 @@ pub fn one_writer<M: Memory>() -> Subject<M> {
         .sites(&[WRITE_BEGIN, WRITE_DATA, WRITE_END], &[])
         .thread(|writer| {
             writer
-                .op_on_memory(Method::Write, |it, m, payload| it.write(m, payload))
-                .op_on_memory(Method::Read, |it, m, ()| it.read(m))
+                .op_on_memory("write", |it, m, payload| it.write(m, payload))
+                .op_on_memory("read", |it, m, ()| it.read(m))
         })
-        .threads(|reader| reader.op_on_memory(Method::Read, |it, m, ()| it.read(m)))
+        .threads(|reader| reader.op_on_memory("read", |it, m, ()| it.read(m)))
         .build()
 }
 
@@ -68,8 +68,8 @@ pub fn many_writers<M: Memory>() -> Subject<M> {
         .summary("A sequence lock whose writers take turns through a lock")
         .sites(SITES, &[WRITE_END])
         .threads(|role| {
-            role.op_on_memory(Method::Write, |it, m, payload| it.write_in_turn(m, payload))
-                .op_on_memory(Method::Read, |it, m, ()| it.read(m))
+            role.op_on_memory("write", |it, m, payload| it.write_in_turn(m, payload))
+                .op_on_memory("read", |it, m, ()| it.read(m))
         })
         .build()
 }

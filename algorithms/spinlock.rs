@@ -2,7 +2,7 @@
 //!
 //! Derrick, Smith and Dongol, *Verifying Linearizability on TSO Architectures*, Fig. 2.
 
-use storebuf::{Condition, Memory, Method, Spec, Subject, Word};
+use storebuf::{Condition, Memory, Spec, Subject, Word};
 
 storebuf::sites! { RELEASE = "release" }
 
@@ -42,9 +42,9 @@ pub fn subject<M: Memory>() -> Subject<M> {
         .condition(Condition::TsoLinearizability)
         .sites(SITES, &[])
         .threads(|role| {
-            role.op_on_memory(Method::Acquire, |lock, m, ()| lock.acquire(m))
-                .op_on_memory(Method::TryAcquire, |lock, m, ()| lock.try_acquire(m))
-                .op_on_memory(Method::Release, |lock, m, ()| lock.release(m))
+            role.op_on_memory("acquire", |lock, m, ()| lock.acquire(m))
+                .op_on_memory("try_acquire", |lock, m, ()| lock.try_acquire(m))
+                .op_on_memory("release", |lock, m, ()| lock.release(m))
         })
         .build()
 }

@@ -4,7 +4,7 @@
 //! alternates between two slots, so it takes two writes to reach the one being read. The first of
 //! them leaves a copy in a spare slot, and tells the reader to use that.
 
-use storebuf::{Memory, Method, Spec, Subject, Word};
+use storebuf::{Memory, Spec, Subject, Word};
 
 use super::slot::{Payload, Slot, bit};
 
@@ -53,7 +53,7 @@ pub fn subject<M: Memory>() -> Subject<M> {
     Subject::shared("three-slot", Spec::register().init([0, 0]), ThreeSlot::default)
         .summary("Harris's wait-free buffer for one writer and one reader")
         .sites(SITES, &[WRITE_LATEST, READ_OK])
-        .thread(|writer| writer.op_on_memory(Method::Write, |it, m, payload| it.write(m, payload)))
-        .thread(|reader| reader.op_on_memory(Method::Read, |it, m, ()| it.read(m)))
+        .thread(|writer| writer.op_on_memory("write", |it, m, payload| it.write(m, payload)))
+        .thread(|reader| reader.op_on_memory("read", |it, m, ()| it.read(m)))
         .build()
 }

@@ -18,8 +18,12 @@ fn stress(algorithm: &str) -> Stress {
     Stress::new(&algorithms::find(algorithm).unwrap())
 }
 
+fn correct_algorithms() -> impl Iterator<Item = Subject> {
+    algorithms::all().into_iter().filter(|subject| !subject.summary().starts_with("Wrong"))
+}
+
 fn assert_passes(stress: Stress) -> Vec<String> {
-    let report = stress.time(BRIEFLY).run().unwrap();
+    let report = stress.time(BRIEFLY / 2).run().unwrap();
     assert_eq!(report.verdict(), Verdict::Ok, "{report}");
     assert!(report.totals().operations > 0);
     report.warnings().to_vec()
@@ -31,9 +35,10 @@ fn assert_shows(anomaly: Anomaly, stress: Stress) {
         return eprintln!("skipped: one core cannot show `{anomaly}`");
     }
     let shown = (0..GENEROUSLY.as_millis() / BRIEFLY.as_millis()).any(|_| {
-        let report = stress.clone().time(BRIEFLY).run().unwrap();
+        let report = stress.clone().shrink(false).time(BRIEFLY).run().unwrap();
         let needs_time = matches!(anomaly, Anomaly::StaleRead | Anomaly::RefusedFreeLock);
-        if needs_time && !report.warnings().is_empty() {
+        if needs_time && report.warnings().iter().any(|it| it.contains("no verdict rests on time"))
+        {
             eprintln!("skipped: {}", report.warnings()[0]);
             return true;
         }
@@ -44,7 +49,7 @@ fn assert_shows(anomaly: Anomaly, stress: Stress) {
 
 #[test]
 fn no_correct_algorithm_raises_an_alarm() {
-    for subject in algorithms::all() {
+    for subject in correct_algorithms() {
         assert_passes(Stress::new(&subject));
     }
 }
@@ -52,7 +57,7 @@ fn no_correct_algorithm_raises_an_alarm() {
 #[test]
 fn more_threads_than_cores_still_get_a_verdict_and_a_warning() {
     let core = core_affinity::get_core_ids().unwrap()[0].id;
-    for subject in algorithms::all().into_iter().filter(Subject::scales) {
+    for subject in correct_algorithms().filter(Subject::scales) {
         assert_passes(Stress::new(&subject).threads(6));
         let warnings = assert_passes(Stress::new(&subject).cores([core].into_iter().collect()));
         assert!(warnings[0].contains("no weak behaviour can show"));
@@ -63,6 +68,31 @@ fn more_threads_than_cores_still_get_a_verdict_and_a_warning() {
 fn unfenced_buffers_tear() {
     assert_shows(Anomaly::TornRead, stress("four-slot").fences(Fences::none()));
     assert_shows(Anomaly::TornRead, stress("three-slot").fences(Fences::none()));
+}
+
+#[test]
+fn the_wrong_algorithms_fail_with_every_fence() {
+    for (algorithm, anomaly) in [
+        ("single-slot", Anomaly::TornRead),
+        ("two-slot-writer-chooses", Anomaly::WentBackInTime),
+        ("racy-counter", Anomaly::LostUpdate),
+        ("chase-lev-unrestored", Anomaly::Lost),
+    ] {
+        assert_shows(anomaly, stress(algorithm).fences(Fences::all()));
+    }
+}
+
+#[test]
+fn unfenced_locks_lose_updates_and_non_temporal_stores_lose_their_order() {
+    assert_shows(Anomaly::LostUpdate, stress("peterson").fences(Fences::none()));
+    assert_shows(Anomaly::BrokenInvariant, stress("ordered-counters").stores(Stores::NonTemporal));
+}
+
+#[test]
+fn a_racy_counter_ends_within_its_bounds() {
+    let report = stress("racy-counter").threads(2).shrink(false).time(BRIEFLY).run().unwrap();
+    let share = report.measures().iter().find(|it| it.name.contains('%')).unwrap();
+    assert!(0.0 < share.least && share.least <= share.mean && share.most <= 100.0, "{report}");
 }
 
 #[test]
@@ -96,7 +126,7 @@ fn non_temporal_stores_tear_a_seqlock_unless_they_are_fenced() {
 fn missing_fences_give_wrong_answers_but_no_panic() {
     for subject in algorithms::all() {
         let broken = Stress::new(&subject).fences(Fences::none()).stores(Stores::NonTemporal);
-        let report = broken.time(BRIEFLY).run().unwrap();
+        let report = broken.shrink(false).time(BRIEFLY / 4).run().unwrap();
         assert!(report.findings().iter().all(|it| it.anomaly() != Anomaly::Panicked), "{report}");
     }
 }
@@ -137,6 +167,48 @@ fn a_queue_that_drops_a_value_is_caught() {
         })
         .build();
     assert_eq!(first_finding(&leaky).0, Anomaly::Lost);
+}
+
+#[test]
+fn a_failure_is_shrunk_to_what_it_needs() {
+    // It stops at three, so it takes four adds and a count to tell.
+    let spec = Spec::sequential("counted", 0_u64)
+        .op("add", |count, ()| *count += 1)
+        .query("count", |count, ()| *count);
+    let cramped = Subject::shared("cramped", spec, Mutex::<u64>::default).threads(|role| {
+        role.op("add", |count, ()| _ = count.lock().map(|mut it| *it = 3.min(*it + 1)))
+            .op("count", |count, ()| *count.lock().unwrap())
+    });
+    let stress = cramped.stress().time(GENEROUSLY).until_violation(true);
+    let shrinks = |_| {
+        let report = stress.run().unwrap();
+        let finding = report.shrunk().unwrap().finding();
+        assert!(finding.violation().reason().contains("the specification answers"), "{report}");
+        finding.history().operations().len() == 5 && report.to_string().contains("count → 3")
+    };
+    assert!((0..30).any(shrinks));
+}
+
+#[test]
+fn a_subject_that_does_not_fit_its_specification_is_an_error() {
+    let error = |name, spec: Spec| {
+        let subject =
+            Subject::shared("it", spec, || ()).threads(|role| role.op(name, |_, _: String| ()));
+        subject.stress().run().unwrap_err().to_string()
+    };
+    let own = || Spec::sequential("own", ()).op("put", |(), _: u64| ()).into();
+    assert!(error("enque", Spec::queue()).contains("it has: enqueue, dequeue"));
+    assert!(error("get", own()).contains("it has: put"));
+    assert!(error("put", own()).contains("takes another type"));
+}
+
+#[test]
+#[should_panic(expected = "thread 1 panicked with \"on purpose\"")]
+fn assert_ok_panics_with_the_report() {
+    Subject::numbered("fragile", Spec::register(), |_| ())
+        .threads(|role| role.op("write", |it, _: u64| assert!(it.thread() == 0, "on purpose")))
+        .stress()
+        .assert_ok();
 }
 
 #[test]

@@ -161,7 +161,7 @@ fn search_with_inference<'o, 'h, S: Specification>(
     if spec.distinct_items(&spec.initial()).is_none() || order.events.len() > MOST_EVENTS {
         return search_exactly(spec, order, budget);
     }
-    match infer(order) {
+    match infer(order, budget) {
         Ok(inferred) => search_exactly(spec, &inferred, budget).for_twins_in(order),
         Err(violation) => Decision::Refuted(violation),
     }

@@ -6,6 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::budget::Budget;
 use super::order::{Event, Order};
 use super::relation::Relation;
 use super::verdict::Violation;
@@ -31,7 +32,8 @@ enum End {
 }
 
 /// `order` with the inferred pairs, or else why there is no legal order. Values are distinct.
-pub(super) fn infer<'h>(order: &Order<'h>) -> Result<Order<'h>, Violation> {
+/// If the budget runs out, it has only some of them.
+pub(super) fn infer<'h>(order: &Order<'h>, budget: &mut Budget) -> Result<Order<'h>, Violation> {
     let events = &order.events;
     // A value that stays is taken by one more event, which comes after all the others.
     let never = events.len();
@@ -41,6 +43,7 @@ pub(super) fn infer<'h>(order: &Order<'h>) -> Result<Order<'h>, Violation> {
     let is_empty =
         |event: &Event| event.op.method.takes() && event.op.result().is_some_and(|it| it.is_null());
     let empties: Vec<_> = (0..never).filter(|&rank| is_empty(&events[rank])).collect();
+    const STEPS_A_VALUE: usize = 256;
     let mut changed = true;
     while std::mem::take(&mut changed) {
         let mut forbid = |pattern: &[(usize, usize)]| {
@@ -53,7 +56,7 @@ pub(super) fn infer<'h>(order: &Order<'h>) -> Result<Order<'h>, Violation> {
             changed = true;
             Ok(())
         };
-        for older in &lives {
+        for older in lives.iter().take_while(|_| budget.spend(STEPS_A_VALUE)) {
             forbid(&[(older.take, older.add)])?;
             for &empty in &empties {
                 forbid(&[(older.add, empty), (empty, older.take)])?;

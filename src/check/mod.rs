@@ -22,9 +22,12 @@ pub use verdict::{Checked, Verdict, Violation};
 
 use self::budget::Budget;
 use self::decide::decide;
+use self::verdict::Evidence;
 use crate::Error;
 use crate::history::{Condition, History, Value};
-use crate::spec::{Container, Counter, Kind, Kv, Lock, Register, Set, Spec, StaleRegister};
+use crate::spec::{
+    Anomaly, Container, Counter, Kind, Kv, Lock, Register, Rules, Set, Spec, StaleRegister,
+};
 
 /// Checks histories offline. What is not set here comes from each history's own header.
 ///
@@ -127,6 +130,13 @@ impl Checker {
         let init = spec.init.clone();
         let items = || init.to_list().unwrap_or_default();
         Checked(match spec.kind {
+            Kind::Own => match spec.rules() {
+                Some(Rules::Sequential(sequential)) => {
+                    decide(sequential, history, condition, budget)
+                }
+                Some(Rules::Invariant(invariant)) => judge_work(invariant, history),
+                None => unreachable!("only `Spec::own` makes this kind"),
+            },
             Kind::Register => decide(&Register { init }, history, condition, budget),
             Kind::StaleRegister => decide(&StaleRegister { init }, history, condition, budget),
             Kind::Lock => decide(&Lock { weak: false }, history, condition, budget),
@@ -146,5 +156,23 @@ impl Checker {
                 decide(&container, history, condition, budget)
             }
         })
+    }
+}
+
+/// A workload's history has one operation for each thread, whose argument is the size.
+fn judge_work(
+    invariant: impl Fn(usize, &[Value]) -> Result<(), String>,
+    history: &History,
+) -> Evidence {
+    let operations = history.operations();
+    let size = operations.first().and_then(|work| work.arg.as_i64()).unwrap_or(0);
+    let answers: Vec<_> = operations.iter().map(|work| work.result.clone()).collect();
+    match invariant(size as usize, &answers) {
+        Ok(()) => Evidence::Legal((0..operations.len() as u32).collect()),
+        Err(reason) => Evidence::Refuted(Violation::new(
+            Anomaly::BrokenInvariant,
+            reason,
+            (0..operations.len()).collect(),
+        )),
     }
 }

@@ -133,7 +133,8 @@ impl Demo {
         exhibit: &Exhibit,
         fences: Fences,
     ) -> Result<Report, Error> {
-        let stress = Stress::new(&algorithms::find(exhibit.algorithm)?).fences(fences);
+        let stress =
+            Stress::new(&algorithms::find(exhibit.algorithm)?).fences(fences).shrink(false);
         watch(
             console,
             exhibit.algorithm,

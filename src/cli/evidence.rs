@@ -57,8 +57,18 @@ impl<'a> Judged<'a> {
         format!("{file}: {} ({spec}, {condition}, {operations})", self.verdict())
     }
 
+    fn unanswered(&self) -> u64 {
+        self.history.operations().iter().filter(|operation| !operation.answered).count() as u64
+    }
+
     fn notes(&self) -> Vec<String> {
         let mut notes = Vec::new();
+        if let unanswered @ 1.. = self.unanswered() {
+            notes.push(format!(
+                "{} never answered, and may have taken effect or not.",
+                counted(unanswered, "operation")
+            ));
+        }
         if let Some(ordered) = self.checked.ordered() {
             let ordered = counted(ordered as u64, "operation");
             notes.push(format!(
@@ -74,10 +84,10 @@ impl<'a> Judged<'a> {
                 )
             });
             let ended = grouped(ended as u64);
-            notes.push(format!(
-                "The first {ended} to end can be ordered{}.",
-                with.unwrap_or_default()
-            ));
+            notes.push(match with {
+                Some(with) => format!("The first {ended} to end can be ordered{with}."),
+                None => format!("At least the first {ended} to end can be ordered; the search gave up after that."),
+            });
         } else if self.verdict() == Verdict::Violation {
             notes.push(
                 "--witness finds the longest legal prefix, and tries the weaker conditions.".into(),
@@ -124,7 +134,8 @@ impl<'a> Judged<'a> {
             "condition": self.condition.to_string(),
             "verdict": self.verdict().to_string(),
             "operations": self.history.operations().len(),
-            "spec": self.spec.to_string(),
+            "unanswered": self.unanswered(),
+        "spec": self.spec.to_string(),
         });
         if let Some(violation) = self.checked.violation() {
             fields["anomaly"] = violation.anomaly().to_string().into();

@@ -7,7 +7,7 @@ use super::Outcome;
 use super::console::Console;
 use crate::litmus::Source;
 use crate::text::{self, join};
-use crate::{Error, Site, Subject, algorithms};
+use crate::{Condition, Error, Site, Spec, Subject, algorithms};
 
 /// List the built-in algorithms, with their fence sites, and the built-in litmus tests
 #[derive(Args)]
@@ -36,6 +36,11 @@ impl List {
     }
 }
 
+/// An invariant takes the place of a condition.
+pub(super) fn condition_of(spec: &Spec, condition: Condition) -> String {
+    if spec.is_invariant() { spec.to_string() } else { condition.to_string() }
+}
+
 fn describe(subject: &Subject, width: usize) -> String {
     let marked = |site: &Site| {
         format!("{}{}", site.name(), if subject.default_fences().contains(site) { "*" } else { "" })
@@ -50,8 +55,10 @@ fn describe(subject: &Subject, width: usize) -> String {
         if subject.scales() { " or more" } else { "" }
     );
     let (name, spec, condition) = (subject.name(), subject.spec(), subject.condition());
+    let promise =
+        if spec.is_invariant() { spec.to_string() } else { format!("{spec}, {condition}") };
     format!(
-        "\n  {name:width$}  {}\n  {:width$}  {spec}, {condition}; {threads}; {sites}\n",
+        "\n  {name:width$}  {}\n  {:width$}  {promise}; {threads}; {sites}\n",
         subject.summary(),
         ""
     )
@@ -63,7 +70,7 @@ fn to_json(subject: &Subject) -> serde_json::Value {
         "algorithm": subject.name(),
         "summary": subject.summary(),
         "spec": subject.spec().to_string(),
-        "condition": subject.condition().to_string(),
+        "condition": condition_of(subject.spec(), subject.condition()),
         "sites": names(subject.sites()),
         "default_fences": names(subject.default_fences()),
     })

@@ -11,7 +11,9 @@ use super::console::Console;
 use super::options::{Fencing, Given, Judging, duration, ensure_writable, quoted};
 use crate::page::Timeline;
 use crate::text::counted;
-use crate::{Cores, Error, Finding, Latency, Progress, Report, Stores, Verdict, algorithms};
+use crate::{
+    Cores, Error, Finding, Latency, Measure, Progress, Report, Shrunk, Stores, Verdict, algorithms,
+};
 
 /// Run an algorithm on pinned cores, and check everything that it does
 #[derive(Args)]
@@ -38,6 +40,9 @@ pub(super) struct Stress {
     /// Stop at the first violation, instead of counting them
     #[arg(long)]
     until_violation: bool,
+    /// Do not spend up to two more seconds cutting a violation down to a few operations
+    #[arg(long)]
+    no_shrink: bool,
     /// Save the first violating history, or else the last one, for `storebuf check`
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
@@ -49,10 +54,20 @@ pub(super) struct Stress {
 impl Stress {
     pub fn run(self, console: &Console) -> Result<Outcome, Error> {
         let subject = algorithms::find(&self.algorithm)?;
+        if subject.spec().is_invariant()
+            && (self.record.is_some() || self.judging.condition.is_some())
+        {
+            let cause = format!(
+                "`{}` is judged by an invariant, so it takes no --record or --condition",
+                subject.name()
+            );
+            return Err(Error::Usage(cause));
+        }
         let stress = crate::Stress::new(&subject)
             .fences(self.fencing.fences.clone())
             .stores(self.fencing.stores)
             .until_violation(self.until_violation)
+            .shrink(!self.no_shrink)
             .given(self.judging.condition, crate::Stress::condition)
             .given(self.judging.spec.clone(), crate::Stress::spec)
             .given(self.judging.init.clone(), crate::Stress::init)
@@ -146,6 +161,17 @@ pub(super) fn to_json(report: &Report) -> serde_json::Value {
         let reason = finding.violation().reason();
         json!({"anomaly": finding.anomaly().to_string(), "rounds": finding.rounds(), "reason": reason})
     };
+    let shrunk = |shrunk: &Shrunk| {
+        let operations = shrunk.finding().history().operations().iter();
+        json!({
+            "concurrent_operations": shrunk.concurrent_operations(),
+            "frequency": shrunk.frequency(),
+            "operations": operations.map(|it| json!({"thread": it.thread(), "text": it.to_string()})).collect::<Vec<_>>(),
+        })
+    };
+    let measure = |it: &Measure| {
+        (it.name.to_owned(), json!({"least": it.least, "mean": it.mean, "most": it.most}))
+    };
     let latency = |latency: &Latency| {
         let [p50, p99, p999] =
             [50.0, 99.0, 99.9].map(|percent| latency.percentile(percent).as_nanos() as u64);
@@ -156,7 +182,7 @@ pub(super) fn to_json(report: &Report) -> serde_json::Value {
         report.fences.iter().map(|(site, kind)| (site.name().to_owned(), kind.to_string().into()));
     json!({
         "algorithm": report.name,
-        "condition": report.condition.to_string(),
+        "condition": super::list::condition_of(&report.spec, report.condition),
         "verdict": report.verdict().to_string(),
         "operations": totals.operations,
         "rounds": totals.rounds,
@@ -170,6 +196,8 @@ pub(super) fn to_json(report: &Report) -> serde_json::Value {
         "cores": report.cores.0,
         "seed": report.seed(),
         "findings": report.findings().iter().map(finding).collect::<Vec<_>>(),
+        "shrunk": report.shrunk().map(shrunk),
+        "measures": report.measures().iter().map(measure).collect::<serde_json::Map<_, _>>(),
         "latency_ns": report.latencies().iter().map(latency).collect::<serde_json::Map<_, _>>(),
         "clock_uncertainty_ns": report.uncertainty.map(|time| time.as_nanos() as u64),
         "warnings": report.warnings(),

@@ -44,7 +44,13 @@ impl<'t> Reader<'t> {
 
     fn word(&mut self) -> &'t str {
         let ends = |c: char| c.is_whitespace() || ",;()[]{}\"".contains(c);
-        self.take(self.rest.find(ends).unwrap_or(self.rest.len()))
+        // A character literal can be any mark.
+        let literal = self
+            .rest
+            .strip_prefix('\\')
+            .and_then(|rest| rest.chars().next())
+            .map_or(0, |it| 1 + it.len_utf8());
+        self.take(self.rest[literal..].find(ends).map_or(self.rest.len(), |end| literal + end))
     }
 
     /// Passes over tags, as in `#jepsen.history.Op{...}`, and forms after `#_`.

@@ -15,12 +15,14 @@ struct Event {
     kind: Value,
     function: Value,
     key: Value,
-    value: Value,
+    value: Option<Value>,
 }
 
 struct Invocation {
     line: usize,
     key: Value,
+    /// As invoked, even for an operation that takes no argument.
+    value: Value,
     operation: Operation,
     failed: bool,
 }
@@ -63,7 +65,7 @@ fn read_map(reader: &mut Reader) -> Result<Event, Error> {
             ":type" => event.kind = value,
             ":f" => event.function = value,
             ":key" => event.key = value,
-            ":value" => event.value = value,
+            ":value" => event.value = Some(value),
             _ => {}
         }
         Ok(())
@@ -79,23 +81,24 @@ pub(super) fn split_log_line(line: &str) -> Option<(&str, &str)> {
     let (before, after) = line.split_at(line.match_indices(':').find(is_type)?.0);
     let process = before.strip_suffix(char::is_whitespace)?.split_whitespace().next_back()?;
     // The analysis at the end of a log quotes events as maps.
-    (process != ":type" && !process.ends_with(":type") && !before.contains('{'))
-        .then_some((process, after))
+    (!process.ends_with(":type")).then_some((process, after))
+}
+
+/// Whether a line with no event starts as one would.
+fn is_spoilt_event(line: &str) -> bool {
+    let logged =
+        line.split_once("jepsen.util").map(|(_, it)| it.trim_start_matches([' ', '-', ':', '\t']));
+    let mut words = logged.unwrap_or(line).split_whitespace();
+    let starts_with_process = words.next().is_none_or(|word| word.parse::<u64>().is_ok());
+    starts_with_process && words.next().map_or(logged.is_some(), |word| word.contains(':'))
 }
 
 pub(super) fn read_log(text: &str) -> Result<History, Error> {
     let mut pairing = Pairing::default();
-    let unfinished_line = (!text.ends_with('\n')).then(|| text.lines().count());
+    let mut last_event = "";
     for (number, line) in text::numbered_lines(text) {
         let Some((process, rest)) = split_log_line(line) else {
-            let message = line
-                .rsplit("jepsen.util")
-                .next()
-                .unwrap_or(line)
-                .trim_start_matches([' ', '-', ':', '\t']);
-            let is_process =
-                message.split_whitespace().next().is_none_or(|it| it.parse::<u64>().is_ok());
-            if is_process || unfinished_line == Some(number) {
+            if is_spoilt_event(line) || (last_event.starts_with(line) && text.ends_with(line)) {
                 return Err(Error::input(
                     number,
                     "the line is cut off, or is not like `0 :invoke :read nil`",
@@ -103,13 +106,20 @@ pub(super) fn read_log(text: &str) -> Result<History, Error> {
             }
             continue;
         };
+        last_event = line;
         let process = Reader::new(process, number).value(0).unwrap_or_default();
         if process.as_i64().is_some() {
             let mut reader = Reader::new(rest, number);
             let (kind, function, value) = (reader.value(0)?, reader.value(0)?, reader.value(0)?);
             pairing.add(
                 number,
-                Event { process: Some(process), kind, function, value, key: Value::NULL },
+                Event {
+                    process: Some(process),
+                    kind,
+                    function,
+                    value: Some(value),
+                    key: Value::NULL,
+                },
             )?;
         }
     }
@@ -139,11 +149,20 @@ impl Pairing {
             .trim_start_matches(':')
             .replace('-', "_");
         let method: Method = name.parse().map_err(|error: Error| error.to_string())?;
+        let needs_value = if kind == ":invoke" {
+            method.needs_argument()
+        } else {
+            kind == ":ok" && method.answers_a_value()
+        };
+        if needs_value && value.is_none() {
+            return Err("the event has no `:value`".to_owned());
+        }
+        let value = value.unwrap_or_default();
         if kind == ":invoke" {
-            let arg = if method.needs_argument() { value } else { Value::NULL };
+            let arg = if method.needs_argument() { value.clone() } else { Value::NULL };
             let operation = Operation::called(process as u64, method, arg, self.now);
             self.open.insert(process, self.invocations.len());
-            self.invocations.push(Invocation { line, key, operation, failed: false });
+            self.invocations.push(Invocation { line, key, value, operation, failed: false });
             return Ok(());
         }
         let open = self
@@ -155,6 +174,12 @@ impl Pairing {
             return Err(format!(
                 "this completes `{method}`, but line {line} invoked `{}`",
                 operation.method
+            ));
+        }
+        if (kind, method) == (":ok", Method::Write) && !value.is_null() && value != operation.arg {
+            return Err(format!(
+                "this completes a write of {value}, but line {line} wrote {}",
+                operation.arg
             ));
         }
         *failed = kind == ":fail";
@@ -173,7 +198,38 @@ impl Pairing {
         Ok(())
     }
 
+    /// `jepsen.independent` makes every value `[key value]`, which gives itself away in a read's
+    /// `[key nil]`.
+    fn split_independent_keys(&mut self) -> Result<(), Error> {
+        let gives_it_away = |it: &Invocation| {
+            !it.operation.method.needs_argument()
+                && it.value.to_pair().is_some_and(|(_, value)| value.is_null())
+        };
+        if !self.invocations.iter().any(gives_it_away) {
+            return Ok(());
+        }
+        for Invocation { line, key, value, operation, .. } in &mut self.invocations {
+            let split = |value: &Value| {
+                value.to_pair().ok_or_else(|| {
+                    Error::input(
+                        *line,
+                        format!("other values here are [key value], but not {value}"),
+                    )
+                })
+            };
+            let arg;
+            (*key, arg) = split(value)?;
+            if operation.method.needs_argument() {
+                operation.arg = arg;
+            } else if operation.answered && operation.method.answers_a_value() {
+                operation.result = split(&operation.result)?.1;
+            }
+        }
+        Ok(())
+    }
+
     fn finish(mut self) -> Result<History, Error> {
+        self.split_independent_keys()?;
         self.invocations.retain(|invocation| !invocation.failed);
         let mut threads = FxHashMap::default();
         let mut spare =

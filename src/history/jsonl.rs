@@ -69,7 +69,10 @@ fn read_header(line: &str) -> Result<Header, String> {
         return Err(format!("unknown version {version}; this storebuf reads version {VERSION}"));
     }
     for name in fields.keys().filter(|name| !HEADER_FIELDS.contains(&name.as_str())) {
-        refuse_misspelling(name, HEADER_FIELDS)?;
+        refuse_misspelling(
+            name,
+            HEADER_FIELDS.iter().copied().filter(|&it| !fields.contains_key(it)),
+        )?;
     }
     let HeaderLine { spec, init, capacity, condition, .. } = parse(line)?;
     let condition = condition.map(|name| name.parse::<Condition>()).transpose();
@@ -116,7 +119,10 @@ fn parse<'a, T: Deserialize<'a>>(line: &'a str) -> Result<T, String> {
 }
 
 /// Fields of the user's own are passed over, but passing over `retrun` would change the verdict.
-fn refuse_misspelling(name: &str, fields: &[&str]) -> Result<(), String> {
+fn refuse_misspelling(
+    name: &str,
+    mut missing: impl Iterator<Item = &'static str>,
+) -> Result<(), String> {
     let lower = name.trim().to_lowercase();
     let resembles = |field: &str| match field.len() {
         ..=3 => lower == field || lower.strip_suffix('s') == Some(field),
@@ -126,7 +132,7 @@ fn refuse_misspelling(name: &str, fields: &[&str]) -> Result<(), String> {
             abbreviated || lower.starts_with(field) || near
         }
     };
-    match fields.iter().find(|field| resembles(field)) {
+    match missing.find(|field| resembles(field)) {
         Some(field) => Err(format!("unknown field `{}`; is it `{field}`?", text::excerpt(name))),
         None => Ok(()),
     }
@@ -154,6 +160,7 @@ impl<'de> Visitor<'de> for OperationLine<'de> {
         fn set<T>(field: &mut Option<T>, value: Option<T>) -> bool {
             std::mem::replace(field, value).is_some()
         }
+        let mut unknown = Vec::new();
         while let Some(Name(name)) = map.next_key()? {
             let repeated = match &*name {
                 "thread" => set(&mut self.thread, map.next_value()?),
@@ -167,14 +174,30 @@ impl<'de> Visitor<'de> for OperationLine<'de> {
                 "format" => {
                     return Err(de::Error::custom("a second header; a file holds one history"));
                 }
-                other => {
-                    refuse_misspelling(other, OPERATION_FIELDS).map_err(de::Error::custom)?;
+                _ => {
+                    unknown.push(name.clone());
                     map.next_value::<de::IgnoredAny>().map(|_| false)?
                 }
             };
             if repeated {
                 return Err(de::Error::custom(format!("`{name}` is given twice")));
             }
+        }
+        for name in unknown {
+            let Self { thread, op, key, arg, result, call, ret, visible } = &self;
+            let given = [
+                thread.is_some(),
+                op.is_some(),
+                key.is_some(),
+                arg.is_some(),
+                result.is_some(),
+                call.is_some(),
+                ret.is_some(),
+                visible.is_some(),
+            ];
+            let missing = OPERATION_FIELDS.iter().zip(given).filter(|(_, given)| !given);
+            refuse_misspelling(&name, missing.map(|(field, _)| *field))
+                .map_err(de::Error::custom)?;
         }
         Ok(self)
     }

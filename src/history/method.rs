@@ -2,8 +2,13 @@
 
 use std::fmt;
 use std::str::FromStr;
+use std::sync::Mutex;
 
 use crate::Error;
+use crate::machine::lock;
+
+/// Kept apart, so that a method stays small in a history of millions of operations.
+static OWN_NAMES: Mutex<Vec<&str>> = Mutex::new(Vec::new());
 
 macro_rules! methods {
     ($($(#[$doc:meta])* $method:ident = $name:literal,)*) => {
@@ -12,6 +17,9 @@ macro_rules! methods {
         #[non_exhaustive]
         pub enum Method {
             $($(#[$doc])* $method,)*
+            /// An operation of a specification of your own.
+            #[non_exhaustive]
+            Own(u16),
         }
 
         impl Method {
@@ -21,6 +29,7 @@ macro_rules! methods {
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$method => $name,)*
+                    Self::Own(number) => lock(&OWN_NAMES)[usize::from(number)],
                 }
             }
         }
@@ -77,7 +86,28 @@ methods! {
     Append = "append",
 }
 
+/// The standard method of that name, or else one of your own.
+impl From<&'static str> for Method {
+    fn from(name: &'static str) -> Self {
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|method| method.name() == name)
+            .unwrap_or_else(|| Self::own(name))
+    }
+}
+
 impl Method {
+    /// Even a standard name then has none of its standard meaning.
+    pub(crate) fn own(name: &'static str) -> Self {
+        let mut names = lock(&OWN_NAMES);
+        let number = names.iter().position(|&known| known == name).unwrap_or_else(|| {
+            names.push(name);
+            names.len() - 1
+        });
+        Self::Own(number.try_into().expect("no program names 65,536 operations"))
+    }
+
     /// Whether it adds a value to a queue, a stack or a deque.
     pub(crate) fn adds(self) -> bool {
         matches!(self, Self::Enqueue | Self::Push)
@@ -90,7 +120,7 @@ impl Method {
 
     /// Whether it answers a value, so that null is an answer worth writing down.
     pub(crate) fn answers_a_value(self) -> bool {
-        self.takes() || matches!(self, Self::Read | Self::Get | Self::Increment)
+        self.takes() || matches!(self, Self::Read | Self::Get | Self::Increment | Self::Own(_))
     }
 
     pub(crate) fn needs_argument(self) -> bool {

@@ -188,6 +188,13 @@ impl<T: Into<Value>> From<[T; 2]> for Value {
     }
 }
 
+impl<A: Into<Value>, B: Into<Value>> From<(A, B)> for Value {
+    #[inline]
+    fn from((first, second): (A, B)) -> Self {
+        [first.into(), second.into()].into()
+    }
+}
+
 impl<T: Into<Value>> From<Vec<T>> for Value {
     fn from(items: Vec<T>) -> Self {
         match <[T; 2]>::try_from(items) {

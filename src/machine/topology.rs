@@ -121,6 +121,7 @@ impl Topology {
 }
 
 /// As many teams of threads as fit on some cores, and at least one.
+#[derive(Clone)]
 pub(crate) struct Placement {
     /// Each thread's core, team after team.
     pub cores: Vec<usize>,

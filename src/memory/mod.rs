@@ -59,8 +59,9 @@ pub trait Memory: Engine + 'static {
     fn fetch_add(&mut self, word: &Word, amount: u64) -> u64;
 
     /// Repeats `attempt` until it answers. Every loop that waits for another thread goes through
-    /// this, so that an engine can tell waiting from working.
-    fn spin<T>(&mut self, attempt: impl FnMut(&mut Self) -> Option<T>) -> T;
+    /// this, so that an engine can tell waiting from working. An attempt that fails must leave
+    /// no trace but in memory.
+    fn spin<T>(&mut self, attempt: impl Fn(&mut Self) -> Option<T>) -> T;
 }
 
 pub(crate) use sealed::Engine;

@@ -141,7 +141,7 @@ impl Memory for X86 {
     }
 
     #[inline(always)]
-    fn spin<T>(&mut self, mut attempt: impl FnMut(&mut Self) -> Option<T>) -> T {
+    fn spin<T>(&mut self, attempt: impl Fn(&mut Self) -> Option<T>) -> T {
         let mut attempts = 0;
         loop {
             if let Some(answer) = attempt(self) {

@@ -1,9 +1,11 @@
 //! Sequential specifications: what an object would answer if its operations ran one at a time.
 
+mod argument;
 mod container;
 mod counter;
 mod kv;
 mod lock;
+mod own;
 mod register;
 mod set;
 mod standard;
@@ -12,10 +14,13 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::hash::Hash;
 
+pub use argument::{Argument, Key};
 pub(crate) use container::Container;
 pub(crate) use counter::Counter;
 pub(crate) use kv::Kv;
 pub(crate) use lock::Lock;
+pub use own::SpecBuilder;
+pub(crate) use own::{Rules, Sequential};
 pub(crate) use register::{Register, StaleRegister};
 pub(crate) use set::Set;
 pub(crate) use standard::Kind;
@@ -89,6 +94,8 @@ pub enum Anomaly {
     RefusedFreeLock,
     /// No order of the operations is legal, for a reason that has no name of its own.
     NoLegalOrder,
+    /// A workload's results broke its invariant.
+    BrokenInvariant,
     /// Threads waited for something that nobody was left to do.
     Stuck,
     /// An operation panicked.
@@ -110,6 +117,7 @@ impl fmt::Display for Anomaly {
             Self::TwoHolders => "two holders",
             Self::RefusedFreeLock => "refused a free lock",
             Self::NoLegalOrder => "no legal order",
+            Self::BrokenInvariant => "broken invariant",
             Self::Stuck => "stuck",
             Self::Panicked => "panicked",
         })

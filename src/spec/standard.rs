@@ -1,12 +1,15 @@
 //! The standard specifications by name, and the shapes of their operations.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
+use super::own::{Own, Rules};
 use crate::Error;
 use crate::history::{Header, Method, Operation, Value};
 
-/// One of the standard specifications, with its first value and capacity.
+/// What an object would answer if its operations ran one at a time: a standard specification,
+/// with its first value and capacity, or [one of your own](Spec::sequential).
 ///
 /// ```
 /// use storebuf::Spec;
@@ -21,6 +24,8 @@ pub struct Spec {
     /// Null for the kind's own default.
     pub(crate) init: Value,
     pub(crate) capacity: Option<usize>,
+    /// For [`Kind::Own`].
+    pub(super) own: Option<Own>,
 }
 
 macro_rules! kinds {
@@ -28,6 +33,7 @@ macro_rules! kinds {
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         pub(crate) enum Kind {
             $($kind,)*
+            Own,
         }
 
         impl Kind {
@@ -36,12 +42,14 @@ macro_rules! kinds {
             fn name(self) -> &'static str {
                 match self {
                     $(Self::$kind => $name,)*
+                    Self::Own => "own",
                 }
             }
 
             pub fn methods(self) -> &'static [Method] {
                 match self {
                     $(Self::$kind => &[$(Method::$method),*],)*
+                    Self::Own => &[],
                 }
             }
         }
@@ -79,7 +87,7 @@ kinds! {
 
 impl From<Kind> for Spec {
     fn from(kind: Kind) -> Self {
-        Self { kind, init: Value::NULL, capacity: None }
+        Self { kind, init: Value::NULL, capacity: None, own: None }
     }
 }
 
@@ -113,11 +121,14 @@ impl Spec {
             };
             let chosen_init = Some(&chosen.init).filter(|init| !init.is_null());
             let init = init.or(chosen_init).or(header.init.as_ref()).cloned().unwrap_or_default();
-            let spec =
-                Self { kind: chosen.kind, init, capacity: chosen.capacity.or(header.capacity) };
+            let spec = Self { init, capacity: chosen.capacity.or(header.capacity), ..chosen };
             spec.validate().map(|()| spec)
         };
         resolve().map_err(|error| Error::input(header.line, error))
+    }
+
+    pub(crate) fn is_lock(&self) -> bool {
+        matches!(self.kind, Kind::Lock | Kind::WeakLock)
     }
 
     pub(crate) fn to_header(&self) -> Header {
@@ -131,13 +142,14 @@ impl Spec {
 
     /// Checks that the first value and the capacity suit the kind.
     pub(crate) fn validate(&self) -> Result<(), Error> {
-        let Self { kind, init, capacity } = self;
+        let Self { kind, init, capacity, .. } = self;
         if capacity.is_some() && !matches!(kind, Kind::Queue | Kind::Stack) {
             return Err(Error::Usage(format!("a `{self}` has no capacity")));
         }
         let (fits, wanted) = match kind {
             Kind::Register | Kind::StaleRegister => (true, "anything"),
             Kind::Lock | Kind::WeakLock => (false, "null, since it starts free"),
+            Kind::Own => (false, "null, since it has its own"),
             Kind::Counter => (init.as_i64().is_some(), "an integer"),
             Kind::Kv => (init.as_str().is_some(), "a string"),
             Kind::Set => (init.to_list().is_some(), "a list"),
@@ -157,11 +169,15 @@ impl Spec {
 
     /// Checks that the specification has `method`.
     pub(crate) fn validate_method(&self, method: Method) -> Result<(), String> {
-        let methods = self.kind.methods();
+        let methods: Cow<[Method]> = match self.rules() {
+            None => self.kind.methods().into(),
+            Some(Rules::Sequential(sequential)) => sequential.methods().into(),
+            Some(Rules::Invariant(_)) => vec![Method::own("work")].into(),
+        };
         if methods.contains(&method) {
             return Ok(());
         }
-        Err(format!("a `{self}` has no `{method}`; it has: {}", crate::text::join(methods, ", ")))
+        Err(format!("a `{self}` has no `{method}`; it has: {}", crate::text::join(&*methods, ", ")))
     }
 
     /// Checks that `operation`'s argument and result have the right types. Whether the result
@@ -171,6 +187,15 @@ impl Spec {
         use Method::*;
         let Operation { method, arg, result, .. } = operation;
         self.validate_method(*method)?;
+        match self.rules() {
+            Some(Rules::Sequential(sequential)) if !sequential.accepts(operation) => {
+                return Err(format!(
+                    "the specification's `{method}` takes another type than {arg}"
+                ));
+            }
+            Some(_) => return Ok(()),
+            None => {}
+        }
         let (fits, wanted) = match method {
             Cas => (arg.to_pair().is_some(), "[old, new]"),
             Enqueue | Push => (!arg.is_nothing(), r#"a value other than null and "abort""#),
@@ -201,7 +226,7 @@ impl Spec {
 /// Its name, such as `weak-lock`.
 impl fmt::Display for Spec {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.pad(self.kind.name())
+        f.pad(self.own.as_ref().map_or(self.kind.name(), |own| &own.name))
     }
 }
 

@@ -1,14 +1,36 @@
 //! A run's options, checked and settled.
 
 use super::Stress;
+use super::scenario::{Planned, Scenario};
+use super::setting::LONGEST_ROUND;
 use crate::check::Checker;
 use crate::history::{Condition, Header, Method};
 use crate::machine::{Dice, Placement, Topology, require_x86};
 use crate::memory::{Fence, Site, Stores};
-use crate::spec::Spec;
+use crate::spec::{Anomaly, Kind, Spec};
 use crate::subject::{Call, Subject};
 use crate::{Error, text};
 
+/// Where a round's operations come from.
+#[derive(Clone)]
+pub(super) enum Plan {
+    /// Up to this many for each thread, or a workload of up to this size.
+    Random {
+        longest: usize,
+    },
+    Fixed(Scenario),
+}
+
+/// How one thread ends each round on its own, so that what the round left behind shows.
+#[derive(Clone, Copy)]
+pub(super) struct Finale {
+    pub thread: usize,
+    pub call: u16,
+    /// Whether it takes from a container until that is empty, or reads a counter once.
+    pub empties: bool,
+}
+
+#[derive(Clone)]
 pub(super) struct Job {
     pub subject: Subject,
     /// Each thread's role.
@@ -20,7 +42,10 @@ pub(super) struct Job {
     pub condition: Condition,
     pub checker: Checker,
     pub seed: u64,
+    pub plan: Plan,
     pub until_violation: bool,
+    /// The only kind of violation that ends the run, if not every kind does.
+    pub sought: Option<Anomaly>,
 }
 
 impl Job {
@@ -29,7 +54,7 @@ impl Job {
         let fences = subject.fences(&stress.fences)?;
         let spec = Spec::from_header(
             &subject.spec().to_header(),
-            stress.spec.as_ref(),
+            stress.spec.as_ref().or(Some(subject.spec())),
             stress.init.as_ref(),
         )?;
         let condition = stress.condition.unwrap_or(subject.condition());
@@ -43,7 +68,9 @@ impl Job {
         require_x86()?;
         let cores = Topology::detect()?.select(stress.cores.as_ref(), least)?;
         let threads = match stress.threads {
-            None if subject.scales() => team_size(cores.0.len()).max(least),
+            None if subject.scales() => {
+                team_size(cores.0.len()).min(subject.about.most_threads).max(least)
+            }
             _ => least,
         };
         Ok(Self {
@@ -52,6 +79,8 @@ impl Job {
             checker: Checker::for_rounds().spec(spec.clone()).condition(condition),
             seed: stress.seed.unwrap_or_else(Dice::fresh_seed),
             stores: stress.stores,
+            plan: Plan::Random { longest: LONGEST_ROUND },
+            sought: None,
             until_violation: stress.until_violation,
             subject,
             fences,
@@ -68,11 +97,22 @@ impl Job {
         &self.subject.roles[self.roles[thread]].calls
     }
 
-    /// The thread and the call that empty a container at the end of a round.
-    pub fn emptier(&self) -> Option<(usize, u16)> {
+    pub fn finale(&self) -> Option<Finale> {
+        let ends = |call: &Call| {
+            call.method.takes() || (self.spec.kind, call.method) == (Kind::Counter, Method::Read)
+        };
         (0..self.threads()).find_map(|thread| {
-            Some((thread, self.calls(thread).iter().position(|call| call.method.takes())? as u16))
+            let call = self.calls(thread).iter().position(ends)?;
+            Some(Finale { thread, call: call as u16, empties: self.spec.kind != Kind::Counter })
         })
+    }
+
+    /// The operations that run one at a time before a round, each with its thread.
+    pub fn set_up(&self) -> &[(usize, Planned)] {
+        match &self.plan {
+            Plan::Fixed(scenario) => &scenario.set_up,
+            Plan::Random { .. } => &[],
+        }
     }
 
     pub fn header(&self) -> Header {

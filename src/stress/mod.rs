@@ -3,8 +3,10 @@
 mod job;
 mod recorder;
 mod report;
+mod scenario;
 mod script;
 mod setting;
+mod shrink;
 mod supervisor;
 mod tally;
 mod team;
@@ -13,14 +15,16 @@ mod transcript;
 use std::ops::ControlFlow;
 use std::time::Duration;
 
-pub use report::{Finding, Latency, Progress, Report};
+pub use report::{Finding, Latency, Measure, Progress, Report};
+pub use shrink::Shrunk;
 
 use crate::Error;
+use crate::check::Verdict;
 use crate::history::{Condition, Value};
 use crate::machine::Cores;
 use crate::memory::{Fences, Stores};
 use crate::spec::Spec;
-use crate::subject::Subject;
+use crate::subject::{Subject, SubjectBuilder};
 
 /// Runs a subject in random rounds on pinned cores, and checks every round.
 ///
@@ -47,6 +51,7 @@ pub struct Stress {
     spec: Option<Spec>,
     init: Option<Value>,
     until_violation: bool,
+    shrink: bool,
 }
 
 impl Stress {
@@ -64,6 +69,7 @@ impl Stress {
             spec: None,
             init: None,
             until_violation: false,
+            shrink: true,
         }
     }
 
@@ -117,6 +123,27 @@ impl Stress {
         Self { until_violation, ..self }
     }
 
+    /// Whether to cut a violation down to a few operations, as it does by default. That takes up to
+    /// half the budget again, and at most two seconds.
+    pub fn shrink(self, shrink: bool) -> Self {
+        Self { shrink, ..self }
+    }
+
+    /// Runs it until its first violation, for a `#[test]`. Warnings go to standard error.
+    ///
+    /// # Panics
+    ///
+    /// With the report, unless the verdict is [`Verdict::Ok`], or if the run could not be made.
+    #[track_caller]
+    pub fn assert_ok(self) {
+        let report = match self.until_violation(true).run() {
+            Ok(report) => report,
+            Err(error) => panic!("{error}"),
+        };
+        report.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+        assert!(report.verdict() == Verdict::Ok, "{report}");
+    }
+
     /// Runs it. A violation is a result; an error means that the run could not be made.
     pub fn run(&self) -> Result<Report, Error> {
         self.run_watched(|_| ControlFlow::Continue(()))
@@ -125,8 +152,23 @@ impl Stress {
     /// Runs it, and calls `watch` many times a second. Breaking ends the run early.
     pub fn run_watched(
         &self,
-        watch: impl FnMut(&Progress) -> ControlFlow<()>,
+        mut watch: impl FnMut(&Progress) -> ControlFlow<()>,
     ) -> Result<Report, Error> {
-        supervisor::supervise(job::Job::new(self)?, self.time, watch)
+        let job = job::Job::new(self)?;
+        let mut report = supervisor::supervise(job.clone(), self.time, &mut watch)?;
+        if let Some(finding) = report.findings().first().filter(|_| self.shrink) {
+            let totals = report.totals();
+            let time = self.time.saturating_sub(totals.elapsed).max(self.time / 2);
+            report.shrunk =
+                shrink::shrink(&job, finding, time.min(Duration::from_secs(2)), || watch(&totals));
+        }
+        Ok(report)
+    }
+}
+
+impl<T: 'static> SubjectBuilder<T> {
+    /// Finishes the subject, and starts a run of it.
+    pub fn stress(self) -> Stress {
+        Stress::new(&self.build())
     }
 }

@@ -22,16 +22,20 @@ pub(super) struct Whereabouts(AtomicU64);
 
 impl Whereabouts {
     #[inline]
-    fn set(&self, operation: Option<(u16, u32)>) {
-        let packed =
-            operation.map_or(0, |(call, number)| (u64::from(call) + 1) << 32 | u64::from(number));
-        self.0.store(packed, Relaxed);
+    fn enter(&self, step: usize, call: u16, number: u32) {
+        self.0
+            .store((step as u64) << 48 | (u64::from(call) + 1) << 32 | u64::from(number), Relaxed);
     }
 
     /// The call and its number.
     pub fn get(&self) -> Option<(u16, u32)> {
-        let packed = self.0.load(Relaxed);
-        Some(((packed >> 32).checked_sub(1)? as u16, packed as u32))
+        let packed = self.mark();
+        Some((((packed >> 32) as u16).checked_sub(1)?, packed as u32))
+    }
+
+    /// Changes whenever the thread moves to another operation.
+    pub fn mark(&self) -> u64 {
+        self.0.load(Relaxed)
     }
 }
 
@@ -44,29 +48,28 @@ pub(super) struct Recorder<'a> {
 impl Recorder<'_> {
     pub fn play(&mut self, steps: &mut [Step], actor: &mut dyn Actor<X86>) {
         let (mut refused, mut skip) = (false, false);
-        for step in steps {
+        for (index, step) in steps.iter_mut().enumerate() {
             match step {
                 Step::Perform { .. } if std::mem::take(&mut skip) => *step = Step::Skipped,
                 Step::Perform { call, number, footprint, result } => {
-                    self.whereabouts.set(Some((*call, *number)));
+                    self.whereabouts.enter(index, *call, *number);
                     let answer = actor.perform(&mut self.m, usize::from(*call), *number);
                     refused = answer.as_bool() == Some(false);
                     (*result, *footprint) = (answer, self.m.take_footprint());
                 }
                 Step::SkipIfRefused => skip = refused,
-                Step::Skipped => {}
+                Step::Skipped | Step::Finale => {}
                 Step::Stamp(instant) => *instant = stamp(),
                 Step::Drain => mfence(),
                 Step::Hold { hold, stores } => self.pressure.hold(*hold, usize::from(*stores)),
                 Step::Pause { cycles } => idle(*cycles as usize),
             }
         }
-        self.whereabouts.set(None);
+        self.whereabouts.0.store(0, Relaxed);
     }
 
-    /// Takes from a container until it is empty, so that a value that is lost, or is there twice,
-    /// shows. A broken one might never be, hence the limit.
-    pub fn empty(
+    /// Repeats `call` until it answers null. A broken container might never, hence the limit.
+    pub fn finish(
         &mut self,
         call: u16,
         limit: usize,
@@ -79,6 +82,7 @@ impl Recorder<'_> {
             script.extend(steps);
             matches!(script.last(), Some(Step::Perform { result, .. }) if result.is_null())
         };
+        play(Step::Finale);
         play(Step::STAMP);
         _ = (0..limit).any(|_| play(Step::perform(call, 0)));
         play(Step::Drain);

@@ -5,6 +5,8 @@ use std::time::Duration;
 
 use hdrhistogram::Histogram;
 
+use super::scenario::Scenario;
+use super::shrink::Shrunk;
 use super::tally::Tally;
 use super::team::Run;
 use crate::check::{Verdict, Violation};
@@ -53,6 +55,8 @@ pub struct Report {
     seed: u64,
     totals: Progress,
     findings: Vec<Finding>,
+    pub(super) shrunk: Option<Shrunk>,
+    measures: Vec<Measure>,
     latencies: Vec<Latency>,
     warnings: Vec<String>,
     history: History,
@@ -64,6 +68,35 @@ pub struct Finding {
     pub(super) rounds: u64,
     pub(super) violation: Violation,
     pub(super) history: History,
+    /// Unless the round never ended.
+    pub(super) scenario: Option<Scenario>,
+}
+
+/// A figure that a subject takes from each round.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Measure {
+    /// What it is.
+    pub name: &'static str,
+    /// The least in any round.
+    pub least: f64,
+    /// The mean of the rounds.
+    pub mean: f64,
+    /// The most in any round.
+    pub most: f64,
+    rounds: f64,
+}
+
+impl Measure {
+    pub(super) fn of(name: &'static str, figure: f64) -> Self {
+        Self { name, least: figure, mean: figure, most: figure, rounds: 1.0 }
+    }
+
+    pub(super) fn absorb(&mut self, other: Self) {
+        self.rounds += other.rounds;
+        self.mean += (other.mean - self.mean) * other.rounds / self.rounds;
+        (self.least, self.most) = (self.least.min(other.least), self.most.max(other.most));
+    }
 }
 
 /// How long one kind of operation took, less the cost of the stamps round it.
@@ -84,6 +117,8 @@ impl Report {
                  stale ones may not"
             )
         });
+        let debug = cfg!(debug_assertions)
+            .then(|| "this is a debug build, which finds far less; try --release".to_owned());
         let mut findings = tally.findings;
         findings.sort_by_key(Finding::anomaly);
         let in_time =
@@ -100,8 +135,10 @@ impl Report {
             seed: job.seed,
             totals,
             findings,
+            shrunk: None,
+            measures: tally.measures,
             latencies,
-            warnings: job.placement.warning().into_iter().chain(clock).collect(),
+            warnings: job.placement.warning().into_iter().chain(clock).chain(debug).collect(),
             history: tally
                 .first_violating
                 .or(tally.first_undecided)
@@ -127,6 +164,16 @@ impl Report {
     /// One for each kind of violation. A round counts once, under the first kind found in it.
     pub fn findings(&self) -> &[Finding] {
         &self.findings
+    }
+
+    /// The first finding, cut down to a few operations.
+    pub fn shrunk(&self) -> Option<&Shrunk> {
+        self.shrunk.as_ref()
+    }
+
+    /// The subject's own figures.
+    pub fn measures(&self) -> &[Measure] {
+        &self.measures
     }
 
     /// One for each method that was timed on its own.
@@ -224,7 +271,9 @@ impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Self { name, spec, condition, threads, cores, seed, .. } = self;
         let Progress { elapsed, operations, rounds, undecided, .. } = self.totals;
-        writeln!(f, "{name}: {} ({spec}, {condition})", self.verdict())?;
+        let promise =
+            if spec.is_invariant() { spec.to_string() } else { format!("{spec}, {condition}") };
+        writeln!(f, "{name}: {} ({promise})", self.verdict())?;
         let stores = if self.stores == Stores::Plain {
             String::new()
         } else {
@@ -244,10 +293,18 @@ impl fmt::Display for Report {
                 counted(undecided, "round")
             )?;
         }
+        for Measure { name, least, mean, most, .. } in &self.measures {
+            let [least, mean, most] = [least, mean, most]
+                .map(|&it| if it.fract() == 0.0 { it.to_string() } else { format!("{it:.2}") });
+            writeln!(f, "  {name}: least {least}, mean {mean}, most {most}")?;
+        }
         for finding in &self.findings {
             writeln!(f, "\n  {}, in {}", finding.anomaly(), self.frequency(finding))?;
             writeln!(f, "    {}", finding.violation.reason())?;
             f.write_str(&finding.violation.table(&finding.history, 4))?;
+        }
+        if let Some(shrunk) = &self.shrunk {
+            write!(f, "\n{shrunk}")?;
         }
         if self.latencies.is_empty() {
             return Ok(());

@@ -1,6 +1,8 @@
 //! Decides beforehand everything that a thread does in a round, so that the round itself has no
 //! choices to make.
 
+use super::job::{Job, Plan};
+use super::scenario::Planned;
 use super::setting::{LONGEST_ROUND, Setting};
 use crate::history::{Method, Value};
 use crate::machine::{Dice, Hold};
@@ -19,6 +21,8 @@ pub(super) enum Step {
     /// Leaves out the next operation, a release, if the last one was refused.
     SkipIfRefused,
     Skipped,
+    /// What follows was played alone, after the round.
+    Finale,
     Stamp(u64),
     Drain,
     Hold {
@@ -32,6 +36,8 @@ pub(super) enum Step {
 
 impl Step {
     pub const STAMP: Self = Self::Stamp(0);
+    /// How many steps an operation of the set-up takes.
+    pub const IN_SET_UP: usize = 4;
 
     pub fn perform(call: u16, number: u32) -> Self {
         Self::Perform { call, number, footprint: Footprint::default(), result: Value::NULL }
@@ -40,6 +46,7 @@ impl Step {
 
 /// Writes one thread's scripts for one setting.
 pub(super) struct Planner<'a> {
+    job: &'a Job,
     setting: &'a Setting,
     thread: usize,
     calls: &'a [Call],
@@ -49,7 +56,8 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(setting: &'a Setting, thread: usize, calls: &'a [Call]) -> Self {
+    pub fn new(job: &'a Job, setting: &'a Setting, thread: usize) -> Self {
+        let calls = job.calls(thread);
         let numbered = || (0..).zip(calls);
         let release =
             numbered().find(|(_, call)| call.method == Method::Release).map(|(index, _)| index);
@@ -58,15 +66,28 @@ impl<'a> Planner<'a> {
             .filter(|&((index, _), _)| Some(index) != release);
         let urn =
             drawn.flat_map(|((index, _), &weight)| std::iter::repeat_n(index, weight)).collect();
-        Self { setting, thread, calls, urn, release }
+        Self { job, setting, thread, calls, urn, release }
     }
 
     /// Every script starts with a stamp, and ends with a drain and a stamp.
     pub fn plan(&self, dice: &mut Dice, steps: &mut Vec<Step>) {
         const _: () = assert!(LONGEST_ROUND < 1000);
-        let Setting { length, burst, drain_rarity, .. } = *self.setting;
+        let Setting { burst, drain_rarity, .. } = *self.setting;
+        let length = match &self.job.plan {
+            Plan::Fixed(scenario) => scenario.threads[self.thread].len(),
+            Plan::Random { .. } if self.job.spec.is_invariant() => 1,
+            Plan::Random { .. } => self.setting.length,
+        };
         let manner = &self.setting.threads[self.thread];
         steps.clear();
+        for &(_, (call, number)) in self.job.set_up().iter().filter(|it| it.0 == self.thread) {
+            steps.extend::<[_; Step::IN_SET_UP]>([
+                Step::STAMP,
+                Step::perform(call, number),
+                Step::Drain,
+                Step::STAMP,
+            ]);
+        }
         steps.extend([Step::Pause { cycles: dice.below(manner.offset) as u32 }, Step::STAMP]);
         let mut fresh = 1000 * self.thread as u32;
         let mut owed = None;
@@ -84,17 +105,29 @@ impl<'a> Planner<'a> {
             if let Some(release) = owed.take() {
                 steps.push(Step::perform(release, 0));
             } else {
-                let call = self.urn[dice.below(self.urn.len())];
+                let (call, number) = self.next(planned, &mut fresh, dice);
+                planned += 1;
                 let method = self.calls[usize::from(call)].method;
-                steps.push(Step::perform(call, number_for(method, &mut fresh, dice)));
+                steps.push(Step::perform(call, number));
                 steps.extend((method == Method::TryAcquire).then_some(Step::SkipIfRefused));
                 if matches!(method, Method::Acquire | Method::TryAcquire) {
                     owed = self.release;
                 }
             }
-            (planned, until_stamp) = (planned + 1, until_stamp - 1);
+            until_stamp -= 1;
         }
         steps.extend([Step::STAMP, Step::Drain, Step::STAMP]);
+    }
+
+    fn next(&self, planned: usize, fresh: &mut u32, dice: &mut Dice) -> Planned {
+        if let Plan::Fixed(scenario) = &self.job.plan {
+            return scenario.threads[self.thread][planned];
+        }
+        let call = self.urn[dice.below(self.urn.len())];
+        match self.job.spec.is_invariant() {
+            true => (call, self.setting.length as u32),
+            false => (call, number_for(self.calls[usize::from(call)].method, fresh, dice)),
+        }
     }
 
     fn end_burst(&self, drain: bool, pause: usize, steps: &mut Vec<Step>) {
@@ -115,7 +148,7 @@ fn number_for(method: Method, fresh: &mut u32, dice: &mut Dice) -> u32 {
     const SET_MEMBERS: usize = 3;
     match method {
         Method::Insert | Method::Remove | Method::Contains => 1 + dice.below(SET_MEMBERS) as u32,
-        _ if method.needs_argument() => {
+        _ if method.needs_argument() || matches!(method, Method::Own(_)) => {
             *fresh += 1;
             *fresh
         }

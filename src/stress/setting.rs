@@ -1,13 +1,15 @@
 //! The knobs that shape a round. None of them changes what a correct subject may answer.
 
+use super::job::{Job, Plan};
 use crate::machine::{Hold, Knobs};
+use crate::spec::Rules;
 
 /// Numbers stay fresh as long as no thread plans more operations than this.
 pub(super) const LONGEST_ROUND: usize = 256;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Setting {
-    /// The operations that each thread plans.
+    /// The operations that each thread plans, or a workload's size.
     pub length: usize,
     /// The operations between two stamps. Stamps hide weak behaviour, but a wide interval hides
     /// a stale answer, so both extremes are needed.
@@ -33,20 +35,32 @@ pub(super) struct Manner {
 }
 
 impl Setting {
-    /// `calls` has the number of operations that each thread can choose from.
-    pub fn read(knobs: &mut Knobs, calls: &[usize]) -> Self {
-        // The search grows as a power of the operations that overlap, one factor a thread.
-        let (longest, widest) = match calls.len() {
-            ..=2 => (LONGEST_ROUND, 64),
-            3..=4 => (128, 4),
-            5..=8 => (64, 2),
+    pub fn read(knobs: &mut Knobs, job: &Job) -> Self {
+        // The search grows as a power of the operations that overlap, one factor a thread. With a
+        // specification of the user's own it has no short cuts, and has to try their every order.
+        let (longest, widest) = match (job.threads(), job.spec.rules()) {
+            (..=2, Some(Rules::Sequential(_))) => (8, 8),
+            (3..=4, Some(Rules::Sequential(_))) => (3, 2),
+            (_, Some(Rules::Sequential(_))) => (2, 1),
+            (..=2, _) => (LONGEST_ROUND, 64),
+            (3..=4, _) => (128, 4),
+            (5..=8, _) => (64, 2),
             _ => (16, 1),
         };
+        let length = knobs.pick(&[4, 16, 64, 64, 128, 256, 256, 256]).min(longest);
         Self {
-            length: knobs.pick(&[4, 16, 64, 64, 128, 256, 256, 256]).min(longest),
+            length: match &job.plan {
+                Plan::Random { longest } => length.min(*longest),
+                Plan::Fixed(scenario) if job.spec.is_invariant() => {
+                    scenario.threads[0][0].1 as usize
+                }
+                Plan::Fixed(scenario) => scenario.longest(),
+            },
             burst: knobs.pick(&[1, 1, 1, 2, 4, 8, 16, 64]).min(widest),
             drain_rarity: knobs.pick(&[0, 0, 16, 4, 1]),
-            threads: calls.iter().map(|&calls| Manner::read(knobs, calls)).collect(),
+            threads: (0..job.threads())
+                .map(|thread| Manner::read(knobs, job.calls(thread).len()))
+                .collect(),
         }
     }
 
@@ -72,7 +86,7 @@ impl Setting {
 impl Manner {
     fn read(knobs: &mut Knobs, calls: usize) -> Self {
         Self {
-            offset: knobs.pick(&[0, 0, 256, 2048]),
+            offset: knobs.pick(&[0, 128, 512, 2048]),
             pause: knobs.pick(&[0, 0, 0, 0, 64, 256, 2048]),
             hold_rarity: knobs.pick(&[0, 0, 0, 64, 16, 8, 4, 1]),
             hold: knobs.pick(&[Hold::Contended, Hold::Flushed]),

@@ -20,8 +20,6 @@ use crate::subject::Call;
 use crate::{Error, text};
 
 const TICK: Duration = Duration::from_millis(25);
-/// Counted in the supervisor's own ticks, so that suspending the process makes nobody stuck.
-const TICKS_UNTIL_STUCK: u32 = 120;
 
 pub(super) fn supervise(
     job: Job,
@@ -44,6 +42,9 @@ pub(super) fn supervise(
         move |worker| work(&run, &teams[worker / run.job.threads()], worker % run.job.threads())
     })?;
 
+    // Counted in the supervisor's own ticks, so that suspending the process makes nobody stuck.
+    let stuck_after = time.clamp(Duration::from_secs(1), Duration::from_secs(3));
+    let ticks_until_stuck = stuck_after.div_duration_f64(TICK) as u32;
     let began = Instant::now();
     let mut stalls = vec![(0, 0); teams.len()];
     let mut ticks_since_called_off = 0;
@@ -58,16 +59,18 @@ pub(super) fn supervise(
             run.finish.store(true, Relaxed);
         }
         for (team, (seen, ticks)) in teams.iter().zip(&mut stalls) {
-            let moved = std::mem::replace(seen, team.barrier.progress()) != *seen;
+            let marks = team.seats.iter().map(|seat| seat.whereabouts.mark());
+            let moved =
+                std::mem::replace(seen, marks.fold(team.barrier.progress(), u64::wrapping_add))
+                    != *seen;
             let in_operation = team.seats.iter().any(|seat| seat.whereabouts.get().is_some());
             *ticks = if moved || !in_operation { 0 } else { *ticks + 1 };
-            if *ticks == TICKS_UNTIL_STUCK {
-                let seconds = (TICK * TICKS_UNTIL_STUCK).as_secs();
+            if *ticks == ticks_until_stuck {
                 abandon(
                     &run,
                     team,
                     Anomaly::Stuck,
-                    format!("the round had not ended after {seconds} s"),
+                    format!("no operation had ended for {stuck_after:.1?}"),
                 );
             }
         }
@@ -110,17 +113,19 @@ fn abandon(run: &Run, team: &Team, anomaly: Anomaly, what: String) {
         Some(Operation::called(thread as u64, method, argument(number), 0))
     });
     let history = History::new(run.job.header(), unfinished.collect());
-    let doing = history
-        .operations()
-        .iter()
-        .map(|op| format!("; thread {} was in `{}`", op.thread, op.method));
-    let reason = what + &doing.collect::<String>();
+    let doing = |thread| match history.operations().iter().find(|op| op.thread == thread as u64) {
+        Some(op) => format!("; thread {thread} was in `{}`", op.method),
+        None => format!("; thread {thread} was between operations"),
+    };
+    let reason = what + &(0..team.seats.len().min(8)).map(doing).collect::<String>();
     let mut tally = lock(&run.tally);
     if !run.patience.is_called_off() {
         tally.rounds += 1;
+        tally.operations += history.operations().len() as u64;
         tally.count_violation(
             &history,
             &Violation::new(anomaly, reason, (0..history.operations().len()).collect()),
+            || None,
         );
         run.patience.call_off();
     }

@@ -3,10 +3,12 @@
 use hdrhistogram::Histogram;
 
 use super::job::Job;
-use super::report::Finding;
+use super::report::{Finding, Measure};
+use super::scenario::Scenario;
 use crate::Error;
 use crate::check::{Checked, Verdict, Violation};
 use crate::history::History;
+use crate::subject::Measuring;
 
 #[derive(Default)]
 pub(super) struct Tally {
@@ -15,6 +17,7 @@ pub(super) struct Tally {
     pub undecided: u64,
     /// One for each kind of anomaly, in the order found.
     pub findings: Vec<Finding>,
+    pub measures: Vec<Measure>,
     pub first_violating: Option<History>,
     pub first_undecided: Option<History>,
     pub last: Option<History>,
@@ -31,21 +34,27 @@ impl Tally {
     }
 
     pub fn ends_the_run(&self, job: &Job) -> bool {
-        self.error.is_some() || (job.until_violation && !self.findings.is_empty())
+        let is_sought = |finding: &Finding| job.sought.is_none_or(|it| it == finding.anomaly());
+        self.error.is_some() || (job.until_violation && self.findings.iter().any(is_sought))
     }
 
     pub fn note_clock(&mut self, uncertainty: Result<u64, &'static str>) {
         (self.uncertainty, self.clock_doubt) = (uncertainty.ok(), uncertainty.err());
     }
 
-    pub fn count(&mut self, history: &History, checked: Result<Checked, Error>) {
+    pub fn count(
+        &mut self,
+        history: &History,
+        checked: Result<Checked, Error>,
+        scenario: impl FnOnce() -> Scenario,
+    ) {
         let checked = match checked {
             Ok(checked) => checked,
             Err(error) => return self.error = Some(error),
         };
         self.rounds += 1;
         match checked.violation() {
-            Some(violation) => self.count_violation(history, violation),
+            Some(violation) => self.count_violation(history, violation, || Some(scenario())),
             None if checked.verdict() == Verdict::Undecided => {
                 self.undecided += 1;
                 self.first_undecided.get_or_insert_with(|| history.clone());
@@ -56,7 +65,12 @@ impl Tally {
         self.operations += history.operations().len() as u64;
     }
 
-    pub fn count_violation(&mut self, history: &History, violation: &Violation) {
+    pub fn count_violation(
+        &mut self,
+        history: &History,
+        violation: &Violation,
+        scenario: impl FnOnce() -> Option<Scenario>,
+    ) {
         self.first_violating.get_or_insert_with(|| history.clone());
         match self.findings.iter_mut().find(|known| known.anomaly() == violation.anomaly()) {
             Some(known) => known.rounds += 1,
@@ -64,7 +78,21 @@ impl Tally {
                 rounds: 1,
                 violation: violation.clone(),
                 history: history.clone(),
+                scenario: scenario(),
             }),
+        }
+    }
+
+    pub fn measure(&mut self, measures: &[(&'static str, Measuring)], history: &History) {
+        let taken =
+            measures.iter().filter_map(|&(name, figure)| Some(Measure::of(name, figure(history)?)));
+        taken.for_each(|measure| self.add_measure(measure));
+    }
+
+    fn add_measure(&mut self, new: Measure) {
+        match self.measures.iter_mut().find(|known| known.name == new.name) {
+            Some(known) => known.absorb(new),
+            None => self.measures.push(new),
         }
     }
 
@@ -83,6 +111,7 @@ impl Tally {
         self.operations += new.operations;
         self.rounds += new.rounds;
         self.undecided += new.undecided;
+        new.measures.into_iter().for_each(|measure| self.add_measure(measure));
         for finding in new.findings {
             match self.findings.iter_mut().find(|known| known.anomaly() == finding.anomaly()) {
                 Some(known) => known.absorb(finding),

@@ -10,8 +10,9 @@ use std::time::Instant;
 
 use crossbeam::utils::CachePadded;
 
-use super::job::Job;
+use super::job::{Finale, Job, Plan};
 use super::recorder::{Recorder, Whereabouts};
+use super::scenario::Scenario;
 use super::script::{Planner, Step};
 use super::setting::Setting;
 use super::tally::{Latencies, Tally};
@@ -125,12 +126,15 @@ impl Team {
     fn prepare(&self, thread: usize, trial: &Trial, props: &mut Props) {
         let (job, rounds) = (&self.run.job, trial.setting.rounds());
         props.hosted.clear();
-        props.hosted.extend(self.share(thread, rounds).map(|_| (job.subject.cast)(&job.roles)));
+        props.hosted.extend(
+            self.share(thread, rounds)
+                .map(|_| (job.subject.cast)(&job.roles, trial.setting.length)),
+        );
         for seat in self.seats.iter().rev() {
             let actors = props.hosted.iter_mut().filter_map(|cast| cast.actors.pop());
             lock(&seat.inbox).extend(self.share(thread, rounds).zip(actors));
         }
-        let planner = Planner::new(&trial.setting, thread, job.calls(thread));
+        let planner = Planner::new(job, &trial.setting, thread);
         let mut dice = Dice::new(trial.seed.wrapping_add(thread as u64));
         let mut scripts =
             self.seats[thread].scripts.write().unwrap_or_else(PoisonError::into_inner);
@@ -150,15 +154,27 @@ impl Team {
         props.actors.append(&mut lock(&seat.inbox));
         props.actors.sort_unstable_by_key(|&(round, _)| round);
         let mut scripts = seat.scripts.write().unwrap_or_else(PoisonError::into_inner);
+        let mut played = 0;
+        for &(actor_thread, _) in self.run.job.set_up() {
+            if actor_thread == thread {
+                for (round, actor) in &mut props.actors {
+                    recorder.play(&mut scripts[*round][played..][..Step::IN_SET_UP], &mut **actor);
+                }
+                played += Step::IN_SET_UP;
+            }
+            self.barrier.cross(thread)?;
+        }
         for (round, actor) in &mut props.actors {
             self.barrier.cross(thread)?;
-            recorder.play(&mut scripts[*round], &mut **actor);
+            recorder.play(&mut scripts[*round][played..], &mut **actor);
         }
-        if let Some((emptier, call)) = self.run.job.emptier() {
+        if let Some(Finale { thread: finisher, call, empties }) = self.run.job.finale() {
             self.barrier.cross(thread)?;
-            let limit = 2 * setting.length * self.seats.len();
-            for (round, actor) in props.actors.iter_mut().filter(|_| thread == emptier) {
-                recorder.empty(call, limit, &mut **actor, &mut scripts[*round]);
+            let added = setting.length * self.seats.len() + self.run.job.set_up().len();
+            let first = self.run.job.spec.init.to_list().map_or(0, |items| items.len());
+            let limit = if empties { 2 * added + first + 1 } else { 1 };
+            for (round, actor) in props.actors.iter_mut().filter(|_| thread == finisher) {
+                recorder.finish(call, limit, &mut **actor, &mut scripts[*round]);
             }
         }
         let timed = scripts[..props.actors.len()].iter().flat_map(|script| latencies(script));
@@ -183,7 +199,20 @@ impl Team {
                 transcribe(thread, job.calls(thread), &scripts[round], &mut history.operations);
             }
             widen(&mut history.operations, uncertainty.ok());
-            found.count(&history, job.checker.check(&history));
+            let scenario = || match &job.plan {
+                Plan::Fixed(scenario) => scenario.clone(),
+                Plan::Random { .. } => {
+                    let planned = |thread: usize| {
+                        Scenario::planned_in(&scripts[thread][round], job.calls(thread))
+                    };
+                    Scenario {
+                        set_up: Vec::new(),
+                        threads: (0..job.threads()).map(planned).collect(),
+                    }
+                }
+            };
+            found.count(&history, job.checker.check(&history), scenario);
+            found.measure(&job.subject.about.measures, &history);
             if found.ends_the_run(job) {
                 break;
             }
@@ -202,17 +231,15 @@ impl Team {
 struct Leader {
     dice: Dice,
     tuner: Tuner,
-    calls: Vec<usize>,
     trial_began: Option<Instant>,
 }
 
 impl Leader {
     fn new(team: &Team) -> Self {
         let job = &team.run.job;
-        let calls: Vec<_> = (0..job.threads()).map(|thread| job.calls(thread).len()).collect();
         let mut dice = Dice::new(team.seed);
-        let tuner = Tuner::new(dice.seed(), |knobs: &mut Knobs| Setting::read(knobs, &calls));
-        Self { dice, tuner, calls, trial_began: None }
+        let tuner = Tuner::new(dice.seed(), |knobs: &mut Knobs| Setting::read(knobs, job));
+        Self { dice, tuner, trial_began: None }
     }
 
     /// There is always a first trial, so that no run is `ok` with nothing checked.
@@ -224,7 +251,7 @@ impl Leader {
             }
         }
         Some(Trial {
-            setting: Setting::read(&mut self.tuner.suggest(), &self.calls),
+            setting: Setting::read(&mut self.tuner.suggest(), &team.run.job),
             seed: self.dice.seed(),
         })
     }

@@ -36,7 +36,11 @@ pub(super) fn transcribe(
                 (returned, visible) = (operations.len(), drained);
             }
             Step::Drain => drained = operations.len(),
-            Step::Hold { .. } | Step::Pause { .. } | Step::SkipIfRefused | Step::Skipped => {}
+            Step::Hold { .. }
+            | Step::Pause { .. }
+            | Step::SkipIfRefused
+            | Step::Skipped
+            | Step::Finale => {}
             Step::Perform { call, number, footprint, ref result } => {
                 if footprint.has(Footprint::DRAINED) {
                     drained = operations.len();

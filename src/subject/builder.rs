@@ -5,26 +5,49 @@ use std::sync::Arc;
 
 use super::role::{Actor, HandleActor, Role};
 use super::{About, Cast, RoleOutline, Subject};
-use crate::history::Condition;
+use crate::history::{Condition, History, Method};
 use crate::memory::{Memory, Site, X86};
+use crate::spec::{Kind, Spec};
+
+const MOST_THREADS: usize = 256;
 
 /// A [`Subject`] in the making, whose object is a `T`. Threads are numbered as their roles are
 /// added.
 #[must_use]
 pub struct SubjectBuilder<T, M = X86> {
     about: About,
-    make: Box<dyn Fn() -> T + Send + Sync>,
+    make: Maker<T>,
+    /// Tells the object which thread's handle is about to be made.
+    introduce: fn(&mut T, usize),
     outlines: Vec<RoleOutline>,
     recruiters: Vec<Recruiter<T, M>>,
     owner: Option<usize>,
 }
 
+/// Takes the number of threads, and a workload's size.
+type Maker<T> = Box<dyn Fn(usize, usize) -> T + Send + Sync>;
+
 /// Makes an actor. An owner takes the object out.
 type Recruiter<T, M> = Box<dyn Fn(&mut Option<T>) -> Box<dyn Actor<M>> + Send + Sync>;
 
 impl<T: 'static, M: Memory> SubjectBuilder<T, M> {
-    pub(super) fn new(about: About, make: Box<dyn Fn() -> T + Send + Sync>) -> Self {
-        Self { about, make, outlines: Vec::new(), recruiters: Vec::new(), owner: None }
+    pub(super) fn new(
+        name: &str,
+        spec: Spec,
+        make: Maker<T>,
+        introduce: fn(&mut T, usize),
+    ) -> Self {
+        let about = About {
+            name: name.to_owned(),
+            summary: String::new(),
+            spec,
+            condition: Condition::default(),
+            sites: Vec::new(),
+            default_fences: Vec::new(),
+            most_threads: MOST_THREADS,
+            measures: Vec::new(),
+        };
+        Self { about, make, introduce, outlines: Vec::new(), recruiters: Vec::new(), owner: None }
     }
 
     /// Sets a line on what it is.
@@ -42,6 +65,18 @@ impl<T: 'static, M: Memory> SubjectBuilder<T, M> {
     /// Names its fence sites, and those of them that have a fence by default.
     pub fn sites(mut self, sites: &[Site], default_fences: &[Site]) -> Self {
         (self.about.sites, self.about.default_fences) = (sites.to_vec(), default_fences.to_vec());
+        self
+    }
+
+    /// Limits the threads that its roles can be spread over.
+    pub fn most_threads(mut self, threads: usize) -> Self {
+        self.about.most_threads = threads.clamp(2, MOST_THREADS);
+        self
+    }
+
+    /// Adds a figure to take from each round, whose least, mean and most a run reports.
+    pub fn measure(mut self, name: &'static str, figure: fn(&History) -> Option<f64>) -> Self {
+        self.about.measures.push((name, figure));
         self
     }
 
@@ -99,7 +134,10 @@ impl<T: 'static, M: Memory> SubjectBuilder<T, M> {
         handle: impl Fn(&mut Option<T>) -> Option<H> + Send + Sync + 'static,
         role: impl FnOnce(Role<H, M>) -> Role<H, M>,
     ) -> Self {
-        let Role { calls, bodies } = role(Role::new());
+        let Role { mut calls, bodies } = role(Role::new());
+        if self.about.spec.kind == Kind::Own {
+            calls.iter_mut().for_each(|call| call.method = Method::own(call.method.name()));
+        }
         let bodies: Arc<[_]> = bodies.into();
         self.outlines.push(RoleOutline { calls, scales });
         self.recruiters.push(Box::new(move |object| {
@@ -111,14 +149,17 @@ impl<T: 'static, M: Memory> SubjectBuilder<T, M> {
 
     /// The finished subject.
     pub fn build(self) -> Subject<M> {
-        let Self { about, make, outlines, recruiters, owner } = self;
-        let cast = move |roles: &[usize]| {
-            let mut object = Some(make());
+        let Self { about, make, introduce, outlines, recruiters, owner } = self;
+        let cast = move |roles: &[usize], size| {
+            let mut object = Some(make(roles.len(), size));
             let mut actors = Vec::with_capacity(roles.len());
-            let others = roles.iter().filter(|&&role| Some(role) != owner);
-            actors.extend(others.map(|&role| recruiters[role](&mut object)));
+            let mut recruit = |thread: usize| {
+                object.iter_mut().for_each(|object| introduce(object, thread));
+                recruiters[roles[thread]](&mut object)
+            };
+            actors.extend((0..roles.len()).filter(|&it| Some(it) != owner).map(&mut recruit));
             if let Some(owner) = owner {
-                actors.insert(owner, recruiters[owner](&mut object));
+                actors.insert(owner, recruit(owner));
             }
             Cast { actors, _object: object.map(|object| Box::new(object) as Box<dyn Any>) }
         };

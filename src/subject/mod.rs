@@ -1,18 +1,18 @@
 //! What a user supplies: a structure, its threads' roles and operations, and its specification.
 
-mod argument;
 mod builder;
+mod member;
 mod role;
 
 use std::any::Any;
 use std::sync::Arc;
 
-pub use argument::Argument;
 pub use builder::SubjectBuilder;
+pub use member::Member;
 pub use role::Role;
 pub(crate) use role::{Actor, Call};
 
-use crate::history::Condition;
+use crate::history::{Condition, History};
 use crate::memory::{Fence, Fences, Memory, Site, X86};
 use crate::spec::Spec;
 use crate::{Error, text};
@@ -21,10 +21,10 @@ use crate::{Error, text};
 ///
 /// ```
 /// use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-/// use storebuf::{Method, Spec, Subject};
+/// use storebuf::{Spec, Subject};
 ///
 /// let counter: Subject = Subject::shared("counter", Spec::counter(), AtomicU64::default)
-///     .threads(|role| role.op(Method::Increment, |count, ()| count.fetch_add(1, SeqCst)))
+///     .threads(|role| role.op("increment", |count, ()| count.fetch_add(1, SeqCst)))
 ///     .build();
 /// assert_eq!(counter.least_threads(), 2);
 /// ```
@@ -34,8 +34,8 @@ pub struct Subject<M = X86> {
     pub(crate) cast: Arc<Casting<M>>,
 }
 
-/// Makes an object, and actors for the given roles.
-type Casting<M> = dyn Fn(&[usize]) -> Cast<M> + Send + Sync;
+/// Makes an object, and actors for the given roles. The number is a workload's size.
+type Casting<M> = dyn Fn(&[usize], usize) -> Cast<M> + Send + Sync;
 
 /// What a subject is called, and what it promises.
 #[derive(Clone)]
@@ -46,7 +46,12 @@ pub(crate) struct About {
     pub condition: Condition,
     pub sites: Vec<Site>,
     pub default_fences: Vec<Site>,
+    pub most_threads: usize,
+    pub measures: Vec<(&'static str, Measuring)>,
 }
+
+/// A figure of one round.
+pub(crate) type Measuring = fn(&History) -> Option<f64>;
 
 /// What a planner needs to know of a role.
 #[derive(Clone)]
@@ -73,7 +78,7 @@ impl<M: Memory> Subject<M> {
     /// Starts a subject whose threads share one object. `make` is called for every round.
     pub fn shared<T: Send + Sync + 'static>(
         name: &str,
-        spec: Spec,
+        spec: impl Into<Spec>,
         make: impl Fn() -> T + Send + Sync + 'static,
     ) -> SubjectBuilder<Arc<T>, M> {
         Self::builder(name, spec, move || Arc::new(make()))
@@ -82,18 +87,10 @@ impl<M: Memory> Subject<M> {
     /// Starts a subject whose threads each have a handle of their own.
     pub fn builder<T: 'static>(
         name: &str,
-        spec: Spec,
+        spec: impl Into<Spec>,
         make: impl Fn() -> T + Send + Sync + 'static,
     ) -> SubjectBuilder<T, M> {
-        let about = About {
-            name: name.to_owned(),
-            summary: String::new(),
-            spec,
-            condition: Condition::default(),
-            sites: Vec::new(),
-            default_fences: Vec::new(),
-        };
-        SubjectBuilder::new(about, Box::new(make))
+        SubjectBuilder::new(name, spec.into(), Box::new(move |_, _| make()), |_, _| {})
     }
 }
 
@@ -130,12 +127,12 @@ impl<M> Subject<M> {
 
     /// The fewest threads that it runs with.
     pub fn least_threads(&self) -> usize {
-        self.roles.len().max(if self.scales() { 2 } else { 1 })
+        self.roles.len().max(if self.roles.iter().any(|role| role.scales) { 2 } else { 1 })
     }
 
     /// Whether it can run with more than [`Subject::least_threads`].
     pub fn scales(&self) -> bool {
-        self.roles.iter().any(|role| role.scales)
+        self.roles.iter().any(|role| role.scales) && self.about.most_threads > 2
     }
 
     pub(crate) fn fences(&self, chosen: &Fences) -> Result<Vec<(Site, Fence)>, Error> {
@@ -146,13 +143,12 @@ impl<M> Subject<M> {
 
     /// Each thread's role: every role once, then those that scale in turn.
     pub(crate) fn assign_roles(&self, threads: usize) -> Result<Vec<usize>, Error> {
-        const MOST_THREADS: usize = 256;
         let (name, least) = (text::excerpt(self.name()), self.least_threads());
         if self.roles.is_empty() || self.roles.iter().any(|role| role.calls.is_empty()) {
             return Err(Error::Usage(format!("`{name}` needs threads, each with an operation")));
         }
         let (most, range) = match self.scales() {
-            true => (MOST_THREADS, format!("{least} to {MOST_THREADS}")),
+            true => (self.about.most_threads, format!("{least} to {}", self.about.most_threads)),
             false => (least, format!("exactly {least}")),
         };
         if !(least..=most).contains(&threads) {

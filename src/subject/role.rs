@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::Argument;
 use crate::history::{Method, Value};
 use crate::memory::{Memory, X86};
+use crate::spec::Argument;
 
 /// The operations of one kind of thread, on its handle `H`.
 #[must_use]
@@ -27,21 +27,29 @@ impl<H, M: Memory> Role<H, M> {
         Self { calls: Vec::new(), bodies: Vec::new() }
     }
 
-    /// Adds an operation of any Rust type, unchanged.
+    /// Adds an operation of any Rust type, unchanged. `method` is its name in the specification.
     pub fn op<A: Argument, R: Into<Value>>(
         self,
-        method: Method,
+        method: impl Into<Method>,
         body: impl Fn(&mut H, A) -> R + Send + Sync + 'static,
     ) -> Self {
-        self.op_on_memory(method, move |handle, m: &mut M, argument| {
+        self.with(method.into(), move |handle, m, argument| {
             m.run_unseen_code();
             body(handle, argument)
         })
     }
 
-    /// Adds an operation that reaches shared state only through [`Memory`], so that its fences
+    /// Adds an operation that reaches all changing state through [`Memory`], so that its fences
     /// can be chosen and the recorder knows when its stores are visible.
     pub fn op_on_memory<A: Argument, R: Into<Value>>(
+        self,
+        method: impl Into<Method>,
+        body: impl Fn(&H, &mut M, A) -> R + Send + Sync + 'static,
+    ) -> Self {
+        self.with(method.into(), move |handle, m, argument| body(handle, m, argument))
+    }
+
+    fn with<A: Argument, R: Into<Value>>(
         mut self,
         method: Method,
         body: impl Fn(&mut H, &mut M, A) -> R + Send + Sync + 'static,

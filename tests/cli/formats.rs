@@ -64,7 +64,9 @@ fn a_malformed_history_in_any_format_names_its_line() {
         (&format!("\n{}", WRITE.replace(":write", ":enqueue")), "2: a `register` has no `enqueue`"),
         (&format!("{{:value {}", "[".repeat(100_000)), "1: values are nested past the limit"),
         ("0 :invoke :read nil\n0 :ok :read", "2: the line is cut off"),
-        ("0 :invoke :read nil\nINFO  jepsen.ut", "2: the line is cut off"),
+        ("INFO jepsen.util - 0 :invoke :read nil\nINFO jepsen.ut", "2: the line is cut off"),
+        ("0 :invoke :write 2\n0 :ok :write 1", "2: this completes a write of 1"),
+        (&WRITE.replace(":value", ":val"), "1: the event has no `:value`"),
         ("# @object atomic-queue\n[1] return 1\n", "2: [1] has no call to return from"),
         ("# @object atomic-queue\n[1] call add(1", "2: the line is cut off"),
         ("# @object atomic-set\n", "1: unknown object `atomic-set`"),
@@ -77,4 +79,35 @@ fn a_malformed_history_in_any_format_names_its_line() {
     ] {
         check(history).assert_says(2, &format!("h:{cause}"));
     }
+}
+
+#[test]
+fn a_recent_jepsen_log_has_independent_keys_and_other_lines() {
+    let log = |read: &str| {
+        let events = [
+            ":invoke :write [1 3]",
+            ":ok :write [1 3]",
+            ":invoke :cas [2 [nil 4]]",
+            ":ok :cas [2 [nil 4]]",
+            ":invoke :read [1 nil]",
+            read,
+        ];
+        let lines = events.map(|it| {
+            format!(
+                "2020-01-01 10:00:00,123{{GMT}}\tINFO\t[jepsen worker 0] jepsen.util: 0\t{it}\n"
+            )
+        });
+        format!("5 nodes up\n{} 12\nEverything looks good!", lines.concat())
+    };
+    check(&log(":ok :read [1 3]")).assert_says(0, "3 operations");
+    check(&log(":ok :read [1 nil]")).assert_says(1, "stale read");
+}
+
+#[test]
+fn what_is_no_business_of_the_checkers_is_passed_over() {
+    check(&WRITE.replace('}', r#" :mark \" :other \]}"#))
+        .assert_says(0, "1 operation never answered");
+    let own = r#"{"format":"storebuf-history","version":1,"spec":"register"}
+                 {"thread_name":"a","thread":0,"op":"write","arg":1,"caller":"f","call":1,"return":2}"#;
+    check(own).assert_says(0, "1 operation)");
 }

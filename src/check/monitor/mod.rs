@@ -7,6 +7,7 @@ mod queue;
 mod register;
 mod set;
 mod stack;
+mod stale;
 mod sweep;
 mod tree;
 
@@ -16,7 +17,7 @@ use super::decide::Decision;
 use super::order::{Event, Order};
 use super::verdict::Violation;
 use crate::history::Value;
-use crate::spec::{Anomaly, Kv};
+use crate::spec::{Anomaly, Kv, Sequential};
 
 pub(super) trait Monitor {
     /// A refutation is final. A legal order is only a proposal, which the caller replays: it may
@@ -27,6 +28,7 @@ pub(super) trait Monitor {
 }
 
 impl Monitor for Kv {}
+impl Monitor for Sequential {}
 
 /// Explains `event`'s answer, which is none of the values `supplied`. One with no event is a
 /// first value.

@@ -6,7 +6,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Decision, Event, Monitor, Order, Violation, from_the_future, never_supplied};
+use super::{Decision, Event, Monitor, Order, Violation, from_the_future, never_supplied, stale};
 use crate::check::order::ThreadPairs;
 use crate::history::{Method, PerThread, Value};
 use crate::spec::{Anomaly, Register, StaleRegister};
@@ -17,7 +17,12 @@ impl Monitor for Register {
         match Reigns::new(&self.init, order).map(|reigns| reigns.sort()) {
             Some(Ok(events)) => Decision::Legal(events),
             Some(Err(violation)) => Decision::Refuted(violation),
-            None => every_read_was_written(&self.init, order),
+            None => match every_read_was_written(&self.init, order) {
+                Decision::Unknown => {
+                    stale::find(&self.init, order).map_or(Decision::Unknown, Decision::Refuted)
+                }
+                refuted => refuted,
+            },
         }
     }
 }

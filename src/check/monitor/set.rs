@@ -42,7 +42,11 @@ impl Monitor for Set {
             let placed_before = sequence.len();
             match moment {
                 Moment::Starts(_) if !self.only_observes(op) => {
-                    member.changes[usize::from(needs_presence(op))].push(Reverse((end, !op.answered, place)));
+                    member.changes[usize::from(needs_presence(op))].push(Reverse((
+                        end,
+                        !op.answered,
+                        place,
+                    )));
                 }
                 Moment::Starts(_) if !op.answered => {}
                 Moment::Starts(_) if needs_presence(op) == member.is_present => {

@@ -12,7 +12,7 @@ pub fn first_state(spec: &Spec) -> State {
     let init = spec.init.clone();
     match spec.kind {
         Kind::Register | Kind::StaleRegister => vec![init],
-        Kind::Lock | Kind::WeakLock => vec![],
+        Kind::Lock | Kind::WeakLock | Kind::Own => vec![],
         Kind::Counter => vec![init.as_i64().unwrap_or(0).into()],
         Kind::Kv => vec![init.as_str().unwrap_or("").into()],
         Kind::Queue | Kind::Stack | Kind::Deque | Kind::Set => init.to_list().unwrap_or_default(),
@@ -60,6 +60,7 @@ pub fn steps(spec: &Spec, state: &State, method: Method, arg: &Value) -> Vec<(Va
         (Method::Insert, _) => vec![found.map_or((yes, appended()), |_| unchanged(no))],
         (Method::Remove, _) => vec![found.map_or(unchanged(no), |index| (yes, without(index)))],
         (Method::Contains, _) => vec![unchanged(found.is_some().into())],
+        (Method::Own(_), _) => vec![],
         (Method::Append, _) => {
             vec![(
                 null,

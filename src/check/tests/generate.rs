@@ -103,7 +103,7 @@ fn spec(kind: Kind, rng: &mut Xoshiro256PlusPlus) -> Spec {
     }
     match kind {
         _ if rng.random_bool(0.75) => spec,
-        Kind::Lock | Kind::WeakLock => spec,
+        Kind::Lock | Kind::WeakLock | Kind::Own => spec,
         Kind::Register | Kind::StaleRegister | Kind::Counter => spec.init(rng.random_range(0..=1)),
         Kind::Kv => spec.init("1"),
         Kind::Queue | Kind::Stack | Kind::Deque | Kind::Set => {

@@ -234,7 +234,7 @@ fn inference_keeps_every_verdict() {
                 if container.values_are_distinct && history.objects() == 1 {
                     let order = Order::new(history.operations(), condition);
                     let budget = &mut unlimited();
-                    let found = inference::infer(&order).is_ok_and(|order| {
+                    let found = inference::infer(&order, budget).is_ok_and(|order| {
                         matches!(search::search(&container, &order, budget), Searched::Found(_))
                     });
                     let holds = BruteForce::new(&spec, history.operations(), condition).holds();
