@@ -108,6 +108,7 @@ fn subject<M: Memory, const RESTORES: bool>(name: &str, summary: &str) -> Subjec
         .summary(summary)
         .condition(Condition::TsoLinearizability)
         .sites(SITES, &[POP_BOTTOM])
+        .client(&[&["push", "push", "pop", "pop", "push", "pop"], &["steal"; 3]])
         .thread(|owner| {
             owner
                 .op_on_memory("push", |deque, m, task| deque.push(m, task))

@@ -5,7 +5,7 @@
 
 use storebuf::{Memory, Spec, Subject, Word};
 
-use super::slot::{Payload, Slot, bit};
+use super::slot::{FOUR_WRITES_THREE_READS, Payload, Slot, bit};
 
 storebuf::sites! {
     WRITE_SLOT = "write.slot",
@@ -50,6 +50,7 @@ pub fn subject<M: Memory>() -> Subject<M> {
     Subject::shared("four-slot", Spec::register().init([0, 0]), FourSlot::default)
         .summary("Simpson's wait-free buffer for one writer and one reader")
         .sites(SITES, &[WRITE_LATEST, READ_READING])
+        .client(FOUR_WRITES_THREE_READS)
         .thread(|writer| writer.op_on_memory("write", |it, m, payload| it.write(m, payload)))
         .thread(|reader| reader.op_on_memory("read", |it, m, ()| it.read(m)))
         .build()

@@ -4,7 +4,7 @@
 //! Charguéraud, *Verification of Concurrent Programs Targeting the x86-TSO Weak Memory Model*,
 //! "First example".
 
-use storebuf::{History, Memory, Method, Site, Spec, Subject, Word};
+use storebuf::{History, Memory, Method, Site, Snapshot, Spec, Subject, Word};
 
 storebuf::sites! { INCREMENT_DATA = "increment.data" }
 
@@ -13,6 +13,16 @@ pub fn increment(m: &mut impl Memory, site: Site, counter: &Word) -> u64 {
     let count = m.load(counter);
     m.store_at(site, counter, count + 1);
     count
+}
+
+/// Charguéraud's invariant. An increment's store is its last access.
+fn is_bounded(counter: &Word, now: &Snapshot) -> bool {
+    let done = now
+        .threads()
+        .map(|it| now.returned(it).iter().filter(|&&it| it == Method::Increment).count());
+    let buffered = now.threads().flat_map(|thread| now.buffered(thread, counter));
+    let most = done.sum::<usize>() as u64;
+    buffered.chain([now.in_memory(counter)]).all(|value| value <= most)
 }
 
 /// Thread 0 reads a counter once more when its round is over.
@@ -33,6 +43,10 @@ pub fn subject<M: Memory>() -> Subject<M> {
         .sites(SITES, &[])
         .measure("final value", final_value)
         .measure("final value, as % of the increments", final_percentage)
+        .client(&[&["increment"; 2], &["increment"; 2]])
+        .buffer_invariant("no value is above the number of increments so far", |it, now| {
+            is_bounded(it, now)
+        })
         .threads(|role| {
             role.op_on_memory("increment", |counter, m: &mut M, ()| {
                 increment(m, INCREMENT_DATA, counter)

@@ -54,6 +54,7 @@ pub fn one_writer<M: Memory>() -> Subject<M> {
         .summary("A sequence lock with one writer, which also reads")
         .condition(Condition::QuiescentConsistency)
         .sites(&[WRITE_BEGIN, WRITE_DATA, WRITE_END], &[])
+        .client(&[&["write", "read", "write", "read"], &["read"; 2]])
         .thread(|writer| {
             writer
                 .op_on_memory("write", |it, m, payload| it.write(m, payload))
@@ -67,6 +68,7 @@ pub fn many_writers<M: Memory>() -> Subject<M> {
     Subject::shared("seqlock-multi", Spec::register().init([0, 0]), Seqlock::default)
         .summary("A sequence lock whose writers take turns through a lock")
         .sites(SITES, &[WRITE_END])
+        .client(&[&["write", "read"], &["write", "read"], &["read"]])
         .threads(|role| {
             role.op_on_memory("write", |it, m, payload| it.write_in_turn(m, payload))
                 .op_on_memory("read", |it, m, ()| it.read(m))

@@ -5,7 +5,7 @@
 
 use storebuf::{Memory, Spec, Subject};
 
-use super::slot::Slot;
+use super::slot::{FOUR_WRITES_THREE_READS, Slot};
 
 storebuf::sites! { WRITE_SLOT = "write.slot" }
 
@@ -13,6 +13,7 @@ pub fn subject<M: Memory>() -> Subject<M> {
     Subject::shared("single-slot", Spec::register().init([0, 0]), Slot::default)
         .summary("Wrong: one slot with no protocol tears")
         .sites(SITES, &[])
+        .client(FOUR_WRITES_THREE_READS)
         .thread(|writer| {
             writer.op_on_memory("write", |it, m, payload| it.store_at(m, WRITE_SLOT, payload))
         })

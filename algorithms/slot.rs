@@ -6,19 +6,24 @@ use storebuf::{Memory, Site, Word};
 pub type Payload = [u64; 2];
 
 #[derive(Default)]
-pub struct Slot([Word; 2]);
+pub struct Slot(pub [Word; 2]);
 
 impl Slot {
+    #[track_caller]
     pub fn load(&self, m: &mut impl Memory) -> Payload {
         [m.load(&self.0[0]), m.load(&self.0[1])]
     }
 
     /// `site` follows the second word.
+    #[track_caller]
     pub fn store_at(&self, m: &mut impl Memory, site: Site, [first, second]: Payload) {
         m.store(&self.0[0], first);
         m.store_at(site, &self.0[1], second);
     }
 }
+
+/// What the buffers are explored with.
+pub const FOUR_WRITES_THREE_READS: &[&[&str]] = &[&["write"; 4], &["read"; 3]];
 
 /// A word that holds 0 or 1, as an index that is always in range.
 pub fn bit(word: u64) -> usize {

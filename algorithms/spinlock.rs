@@ -41,6 +41,7 @@ pub fn subject<M: Memory>() -> Subject<M> {
         .summary("A spinlock with `try_acquire`, released by a plain store")
         .condition(Condition::TsoLinearizability)
         .sites(SITES, &[])
+        .client(&[&["acquire"; 2], &["try_acquire"]])
         .threads(|role| {
             role.op_on_memory("acquire", |lock, m, ()| lock.acquire(m))
                 .op_on_memory("try_acquire", |lock, m, ()| lock.try_acquire(m))

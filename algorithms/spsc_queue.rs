@@ -50,6 +50,7 @@ pub fn subject<M: Memory>() -> Subject<M> {
         .summary("A linked queue for one producer and one consumer")
         .condition(Condition::TsoLinearizability)
         .sites(SITES, &[])
+        .client(&[&["enqueue"; 3], &["dequeue"; 3]])
         .thread(|producer| {
             producer.op_on_memory("enqueue", |it, m, payload| it.enqueue(m, payload))
         })

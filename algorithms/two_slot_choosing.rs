@@ -4,7 +4,7 @@
 
 use storebuf::{Memory, Spec, Subject, Word};
 
-use super::slot::bit;
+use super::slot::{FOUR_WRITES_THREE_READS, bit};
 
 storebuf::sites! {
     WRITE_SLOT = "write.slot",
@@ -49,6 +49,7 @@ pub fn writer_chooses<M: Memory>() -> Subject<M> {
     Subject::shared("two-slot-writer-chooses", Spec::register().init(0), TwoSlot::default)
         .summary("Wrong: a writer that alternates between two slots lets reads go back in time")
         .sites(&[WRITE_SLOT, WRITE_LATEST], &[])
+        .client(FOUR_WRITES_THREE_READS)
         .thread(|writer| {
             writer.op_on_memory("write", |it, m, value| it.write(m, &it.latest, value))
         })
@@ -60,6 +61,7 @@ pub fn reader_chooses<M: Memory>() -> Subject<M> {
     Subject::shared("two-slot-reader-chooses", Spec::register().init(0), TwoSlot::default)
         .summary("Two one-word slots, of which the writer avoids the one that the reader claims")
         .sites(SITES, &[WRITE_LATEST])
+        .client(FOUR_WRITES_THREE_READS)
         .thread(|writer| {
             writer.op_on_memory("write", |it, m, value| it.write(m, &it.reading, value))
         })

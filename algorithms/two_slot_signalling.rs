@@ -4,7 +4,7 @@
 
 use storebuf::{Memory, Spec, Subject, Word};
 
-use super::slot::{Payload, Slot, bit};
+use super::slot::{FOUR_WRITES_THREE_READS, Payload, Slot, bit};
 
 storebuf::sites! {
     WRITE_SLOT = "write.slot",
@@ -46,6 +46,7 @@ pub fn subject<M: Memory>() -> Subject<M> {
     Subject::shared("two-slot-signalling", Spec::register().init([0, 0]), Signalling::default)
         .summary("Two slots, with a reader that tries again if a write ended meanwhile")
         .sites(SITES, &[WRITE_LATEST, READ_OK])
+        .client(FOUR_WRITES_THREE_READS)
         .thread(|writer| writer.op_on_memory("write", |it, m, payload| it.write(m, payload)))
         .thread(|reader| reader.op_on_memory("read", |it, m, ()| it.read(m)))
         .build()

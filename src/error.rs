@@ -40,6 +40,21 @@ impl Error {
         Self::Input { file: None, line: line.into(), cause: cause.to_string() }
     }
 
+    /// Shows the line, or as much of it as fits, with a caret under the byte `at`.
+    #[cfg(feature = "cli")]
+    pub(crate) fn at_byte(source: &str, at: usize, cause: impl Display) -> Self {
+        const CONTEXT: usize = 60;
+        let shown = |text: &str| crate::text::clip(&text.replace('\t', " "), CONTEXT);
+        let (before, after) = source.split_at(at);
+        let left = before.rsplit('\n').next().unwrap_or_default();
+        let left =
+            shown(&left[left.char_indices().nth_back(CONTEXT - 1).map_or(0, |(cut, _)| cut)..]);
+        let right = shown(after.lines().next().unwrap_or_default().trim_end());
+        let indent = left.chars().count();
+        let line = 1 + before.matches('\n').count();
+        Self::input(line, format_args!("{cause}\n    {left}{right}\n    {:indent$}^", ""))
+    }
+
     pub(crate) fn io(file: &Path, source: std::io::Error) -> Self {
         Self::Io { file: file.to_owned(), source }
     }

@@ -10,15 +10,17 @@ mod check;
 #[doc(hidden)]
 pub mod cli;
 mod error;
+mod explore;
 mod history;
 #[cfg(feature = "cli")]
 mod litmus;
 mod machine;
 mod memory;
-#[cfg(feature = "cli")]
 mod model;
 #[cfg(feature = "cli")]
 mod page;
+#[cfg(feature = "cli")]
+mod rmm;
 mod spec;
 mod stress;
 mod subject;
@@ -26,9 +28,11 @@ mod text;
 
 pub use check::{Checked, Checker, Verdict, Violation};
 pub use error::Error;
+pub use explore::{Explore, Explored, FenceSets};
 pub use history::{Condition, History, Method, Operation, Value};
 pub use machine::Cores;
-pub use memory::{Fence, Fences, Memory, Site, Stores, Word, X86};
+pub use memory::{Fence, Fences, Memory, Modelled, Site, Stores, Word, X86};
+pub use model::Model;
 pub use spec::{Anomaly, Argument, Key, Spec, SpecBuilder};
 pub use stress::{Finding, Latency, Measure, Progress, Report, Shrunk, Stress};
-pub use subject::{Member, Role, Subject, SubjectBuilder};
+pub use subject::{Buffered, Member, Role, Snapshot, Subject, SubjectBuilder};

@@ -70,6 +70,14 @@ pub(crate) fn clip(text: &str, limit: usize) -> String {
     shown
 }
 
+pub(crate) fn panic_message(payload: &dyn std::any::Any) -> String {
+    let owned = payload.downcast_ref::<String>().map(String::as_str);
+    clip(
+        owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("a value that is not text"),
+        200,
+    )
+}
+
 pub(crate) fn join(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
 }

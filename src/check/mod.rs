@@ -128,7 +128,6 @@ impl Checker {
         let budget = &mut Budget { steps: self.steps, bytes: self.memory, deadline };
         let condition = self.condition_for(history);
         let init = spec.init.clone();
-        let items = || init.to_list().unwrap_or_default();
         Checked(match spec.kind {
             Kind::Own => match spec.rules() {
                 Some(Rules::Sequential(sequential)) => {
@@ -141,18 +140,13 @@ impl Checker {
             Kind::StaleRegister => decide(&StaleRegister { init }, history, condition, budget),
             Kind::Lock => decide(&Lock { weak: false }, history, condition, budget),
             Kind::WeakLock => decide(&Lock { weak: true }, history, condition, budget),
-            Kind::Counter => {
-                decide(&Counter { init: init.as_i64().unwrap_or(0) }, history, condition, budget)
-            }
-            Kind::Set => decide(&Set { init: items() }, history, condition, budget),
-            Kind::Kv => {
-                let init = init.as_str().unwrap_or_default().to_owned();
-                decide(&Kv { init }, history, condition, budget)
-            }
+            Kind::Counter => decide(&Counter::new(&init), history, condition, budget),
+            Kind::Set => decide(&Set::new(&init), history, condition, budget),
+            Kind::Kv => decide(&Kv::new(&init), history, condition, budget),
             Kind::Queue | Kind::Stack | Kind::Deque => {
-                let init = items();
-                let values_are_distinct = monitor::values_are_distinct(&init, history.operations());
-                let container = Container { init, capacity: spec.capacity, values_are_distinct };
+                let mut container = Container::new(spec);
+                container.values_are_distinct =
+                    monitor::values_are_distinct(&container.init, history.operations());
                 decide(&container, history, condition, budget)
             }
         })

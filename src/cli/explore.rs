@@ -1,8 +1,6 @@
 //! `storebuf explore`.
 
-use std::fmt::Write;
-use std::path::PathBuf;
-use std::time::Duration;
+use std::path::Path;
 
 use clap::Args;
 use serde_json::json;
@@ -10,137 +8,121 @@ use serde_json::json;
 use super::Outcome;
 use super::batch::{Printed, print_all};
 use super::console::Console;
-use super::options::{Fencing, duration};
-use super::outcomes::heading;
-use crate::Error;
-use crate::litmus::{Explored, Source, Test, TraceLine, observation};
-use crate::model::Model;
-use crate::text::{self, counted};
+use super::options::Fencing;
+use super::states::States;
+use super::target::{Exploring, Target, load_program};
+use crate::model::{Trace, TraceLine};
+use crate::rmm::Answer;
+use crate::text::counted;
+use crate::{Error, Explored, Model, Verdict};
 
-/// List every final state that a memory model allows a litmus test
+/// Try every behaviour that a memory model allows
 #[derive(Args)]
-#[command(after_help = "Example: storebuf explore SB --trace")]
+#[command(after_help = "Example: storebuf explore four-slot --fences write.latest")]
 pub(super) struct Explore {
-    /// Built-in names, .litmus files, folders of them, or @lists
-    #[arg(required = true, value_name = "TEST")]
-    tests: Vec<PathBuf>,
-    /// sc, tso or pso [default: tso, or pso for non-temporal stores]
-    #[arg(long)]
-    model: Option<Model>,
+    #[command(flatten)]
+    exploring: Exploring,
     #[command(flatten)]
     fencing: Fencing,
-    /// Show a shortest run that reaches the condition, with the buffers at each step
+    /// For a litmus test: show a shortest run that reaches its condition
     #[arg(long)]
     trace: bool,
-    /// How long to explore each test before answering `undecided`
-    #[arg(long, default_value = "1m", value_parser = duration)]
-    time: Duration,
-}
-
-struct Answer<'a> {
-    source: &'a Source,
-    test: &'a Test,
-    model: Model,
-    explored: Explored<'a>,
-    with_trace: bool,
 }
 
 impl Explore {
     pub fn run(self, console: &Console) -> Result<Outcome, Error> {
-        let (model, json) =
-            (self.model.unwrap_or(Model::of(self.fencing.stores)), console.wants_json());
-        let explore = |source: &Source| {
-            let test = &self.fencing.load(source)?;
-            let explored = test.explore(model, self.time)?;
-            let outcome = explored.cut_short().map_or(Outcome::Fine, |_| Outcome::Undecided);
-            let answer = Answer { source, test, model, explored, with_trace: self.trace };
-            Ok(Printed::new(json, outcome, || answer.to_text(), || answer.to_json()))
-        };
-        print_all(console, "exploring", Source::find_all(&self.tests), |source| {
-            let source = source?;
-            explore(&source).map_err(|error: Error| error.in_file(source.path()))
+        let json = console.wants_json();
+        print_all(console, "exploring", self.exploring.targets(), |target| {
+            let target = target?;
+            self.explore(&target, json).map_err(|error| target.blame(error))
         })
+    }
+
+    fn explore(&self, target: &Target, json: bool) -> Result<Printed, Error> {
+        let model = self.exploring.model.unwrap_or(Model::of(self.fencing.stores));
+        match target {
+            Target::Program(file) => self.explore_program(file, model, json),
+            Target::Algorithm(subject) => {
+                let explored = self
+                    .exploring
+                    .of_algorithm(subject, model)
+                    .fences(self.fencing.fences.clone())
+                    .run()?;
+                Ok(Printed::new(
+                    json,
+                    explored.verdict().into(),
+                    || explored.to_string(),
+                    || to_json(&explored),
+                ))
+            }
+            Target::Test(source) => {
+                let test = &self.fencing.load(source)?;
+                let explored = test.explore(model, self.exploring.limits()?)?;
+                let outcome = explored.cut_short().map_or(Outcome::Fine, |_| Outcome::Undecided);
+                let states = States { source, test, model, explored, with_trace: self.trace };
+                Ok(Printed::new(json, outcome, || states.to_text(), || states.to_json()))
+            }
+        }
+    }
+
+    fn explore_program(&self, file: &Path, model: Model, json: bool) -> Result<Printed, Error> {
+        let (program, question) = load_program(file, model)?;
+        let fences = self
+            .fencing
+            .fences
+            .at(&program.sites.iter().map(String::as_str).collect::<Vec<_>>(), &[])?;
+        let (answer, visited) = program.explore(model, &fences, self.exploring.limits()?);
+        let (verdict, why, trace) = match answer {
+            Answer::Unreachable(how) => (
+                Verdict::Ok,
+                format!("no forbidden state can be reached with buffers of any length ({how})"),
+                None,
+            ),
+            Answer::Reachable(steps) => (
+                Verdict::Violation,
+                "this run reaches a forbidden state".to_owned(),
+                Some(program.trace(&steps)),
+            ),
+            Answer::Undecided(cut) => (Verdict::Undecided, cut.to_string(), None),
+        };
+        let text = || {
+            let table = trace.as_ref().map(|trace| trace.table(4)).unwrap_or_default();
+            format!(
+                "{}: {verdict} under {model} ({})\n  {why}\n{table}",
+                question.name,
+                counted(visited as u64, "state")
+            )
+        };
+        let fields = || {
+            json!({
+                "file": file.to_string_lossy(),
+                "model": model.to_string(),
+                "verdict": verdict.to_string(),
+                "visited": visited,
+                "reason": why,
+                "trace": trace.as_ref().map(trace_to_json),
+            })
+        };
+        Ok(Printed::new(json, verdict.into(), text, fields))
     }
 }
 
-impl Answer<'_> {
-    /// `None` if states that were not found could change it.
-    fn observation(&self) -> Option<&'static str> {
-        let count =
-            |truth| self.explored.states().filter(|it| self.test.matches(it) == truth).count();
-        let (positive, negative) = (count(true) as u64, count(false) as u64);
-        let is_settled = self.explored.cut_short().is_none() || (positive > 0 && negative > 0);
-        is_settled.then(|| observation(positive, negative))
-    }
+fn to_json(explored: &Explored) -> serde_json::Value {
+    let Explored { question, fences, failure, cut_short, .. } = explored;
+    json!({
+        "algorithm": question.name,
+        "model": question.model.to_string(),
+        "verdict": explored.verdict().to_string(),
+        "fences": fences.to_string(),
+        "bounds": question.bounds,
+        "visited": explored.states(),
+        "anomaly": explored.anomaly().map(|anomaly| anomaly.to_string()),
+        "reason": failure.as_ref().map(|it| it.1.clone()).or(cut_short.map(|cut| cut.to_string())),
+        "trace": failure.as_ref().map(|it| trace_to_json(&it.2)),
+    })
+}
 
-    fn to_json(&self) -> serde_json::Value {
-        let Self { source, test, model, explored, .. } = self;
-        let mut fields = json!({
-            "test": test.name,
-            "file": source.path().to_string_lossy(),
-            "model": model.to_string(),
-            "observation": self.observation(),
-            "complete": explored.cut_short().is_none(),
-            "can_hang": explored.can_hang,
-        "visited": explored.visited(),
-        });
-        fields["states"] = explored.states().map(|state| test.spell(state)).collect();
-        if self.with_trace {
-            let step = |TraceLine { thread, line, event, buffers }| json!({"thread": thread, "line": line, "event": event, "buffers": buffers});
-            fields["trace"] = explored
-                .trace()
-                .map(|(steps, _)| steps.into_iter().map(step).collect::<Vec<_>>())
-                .into();
-        }
-        fields
-    }
-
-    fn to_text(&self) -> String {
-        let Self { source, test, model, explored, .. } = self;
-        let states = counted(explored.states().count() as u64, "final state");
-        let mut text = format!("{}\n  {states} under {model}\n", heading(source, test));
-        for state in explored.states() {
-            _ = writeln!(
-                text,
-                "  {} {}",
-                if test.matches(state) { '*' } else { ' ' },
-                test.spell(state)
-            );
-        }
-        let condition = text::clip(&test.spell_condition(), 200);
-        _ = writeln!(text, "  * {condition}: {}", self.observation().unwrap_or("undecided"));
-        if explored.can_hang {
-            text +=
-                "  Some runs never end, and so have no final state: a thread can loop for ever.\n";
-        }
-        if let Some(why) = explored.cut_short() {
-            let visited = counted(explored.visited() as u64, "state");
-            _ = writeln!(
-                text,
-                "  undecided after {visited}: {why}, so there may be more final states"
-            );
-        }
-        if self.with_trace {
-            text += &self.trace();
-        }
-        text
-    }
-
-    fn trace(&self) -> String {
-        let Some((steps, state)) = self.explored.trace() else {
-            return "  No run was found that is an example of `exists`, or goes against `forall`.\n".to_owned();
-        };
-        let buffers = if self.model == Model::Sc { 0 } else { self.test.thread_count() };
-        let headings = ["thread", "line", "step"].map(String::from).into_iter();
-        let headings =
-            headings.chain((0..buffers).map(|thread| format!("P{thread}'s buffer"))).collect();
-        let row = |TraceLine { thread, line, event, buffers }| {
-            let line = line.map(|line: usize| line.to_string()).unwrap_or_default();
-            [format!("P{thread}"), line, event].into_iter().chain(buffers).collect()
-        };
-        let rows: Vec<Vec<String>> =
-            [headings].into_iter().chain(steps.into_iter().map(row)).collect();
-        let table = text::table(4, &format!("<><{}", "<".repeat(buffers)), &rows);
-        format!("\n  A run that ends in {}\n{table}", self.test.spell(state))
-    }
+pub(super) fn trace_to_json(Trace(lines): &Trace) -> serde_json::Value {
+    let step = |TraceLine { thread, line, file, event, buffers }: &TraceLine| json!({"thread": thread, "file": file, "line": line, "event": event.trim(), "buffers": buffers});
+    lines.iter().map(step).collect()
 }

@@ -3,14 +3,18 @@
 mod batch;
 mod check;
 mod console;
+mod costs;
 mod demo;
 mod evidence;
 mod explore;
+mod fences;
 mod list;
 mod litmus;
 mod options;
 mod outcomes;
+mod states;
 mod stress;
+mod target;
 
 use std::process::ExitCode;
 
@@ -40,6 +44,7 @@ enum Command {
     Check(check::Check),
     Litmus(litmus::Litmus),
     Explore(explore::Explore),
+    Fences(fences::Fences),
 }
 
 /// How a command ended. A later one outranks an earlier one.
@@ -72,6 +77,7 @@ pub fn main() -> ExitCode {
         Command::Check(check) => check.run(console),
         Command::Litmus(litmus) => litmus.run(console),
         Command::Explore(explore) => explore.run(console),
+        Command::Fences(fences) => fences.run(console),
     };
     ExitCode::from(match outcome.unwrap_or_else(|error| console.error(&error)) {
         Outcome::Fine => 0,

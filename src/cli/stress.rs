@@ -199,7 +199,7 @@ pub(super) fn to_json(report: &Report) -> serde_json::Value {
         "shrunk": report.shrunk().map(shrunk),
         "measures": report.measures().iter().map(measure).collect::<serde_json::Map<_, _>>(),
         "latency_ns": report.latencies().iter().map(latency).collect::<serde_json::Map<_, _>>(),
-        "clock_uncertainty_ns": report.uncertainty.map(|time| time.as_nanos() as u64),
+        "clock_uncertainty_ns": report.clock_uncertainty().map(|time| time.as_nanos() as u64),
         "warnings": report.warnings(),
     })
 }

@@ -76,6 +76,14 @@ impl Operation {
         self.answered.then_some(self.visible)
     }
 
+    /// `write(1)`, or `read`.
+    pub(crate) fn spell_call(&self) -> String {
+        match self.method.needs_argument() || !self.arg.is_null() {
+            true => format!("{}({})", self.method, self.arg),
+            false => self.method.to_string(),
+        }
+    }
+
     /// Whether it answered `false`.
     pub(crate) fn refused(&self) -> bool {
         self.result.as_bool() == Some(false)
@@ -90,10 +98,7 @@ impl Operation {
 /// `write(1)`, `read → 1`, or `read → ?` if it never answered.
 impl fmt::Display for Operation {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        write!(f, "{}", self.method)?;
-        if self.method.needs_argument() || !self.arg.is_null() {
-            write!(f, "({})", self.arg)?;
-        }
+        f.write_str(&self.spell_call())?;
         match self.result() {
             None => f.write_str(" → ?"),
             Some(result) if result.is_null() && !self.method.answers_a_value() => Ok(()),

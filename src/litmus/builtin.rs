@@ -13,6 +13,6 @@ built_in! {
     "SB+xchgs" "3.SB" "MP" "MP+mfences" "MP+movnti" "MP+movnti+sfence" "MP+xchg" "MP+pointer"
     "MP+spin" "LB" "LB+mfences" "R" "R+po+mfence" "S" "S+sfence+po" "2+2W" "2+2W+sfences" "WRC"
     "RWC" "RWC+po+mfence" "IRIW" "IRIW+xchgs" "CoWR" "CoRR" "CoWW" "forwarding" "mixed-sizes"
-    "INC" "INC+locks" "CAS" "peterson" "spinlock-release" "seqlock-tear" "four-slot-claim"
+    "INC" "INC+locks" "CAS" "peterson-entry" "spinlock-release" "seqlock-tear" "four-slot-claim"
     "chase-lev-pop"
 }

@@ -1,15 +1,15 @@
 //! The final states that a model allows a test, and a run that reaches one.
 
 use std::collections::BTreeMap;
-use std::time::{Duration, Instant};
 
 use super::condition::{Place, State};
 use super::register::{GENERAL, Size};
 use super::semantics::{Local, Phase};
 use super::test::{Pointer, Test, Thread, Type};
 use crate::Error;
-use crate::model::{Effect, Limits, Model, Space, Step, Store};
-use crate::text::join;
+use crate::model::{
+    Cut, Effect, Limits, Model, Placement, Probe, Space, Step, Store, Trace, stoppers,
+};
 
 pub(crate) struct Explored<'t> {
     test: &'t Test,
@@ -20,28 +20,17 @@ pub(crate) struct Explored<'t> {
     pub can_hang: bool,
 }
 
-/// One step of a run, in words.
-pub(crate) struct TraceLine {
-    pub thread: usize,
-    /// `None` when a store leaves the buffer.
-    pub line: Option<usize>,
-    pub event: String,
-    /// Every thread's, after the step.
-    pub buffers: Vec<String>,
-}
-
 impl Test {
     /// It is an error if some run does what no test may.
-    pub fn explore(&self, model: Model, time: Duration) -> Result<Explored<'_>, Error> {
+    pub fn explore(&self, model: Model, limits: Limits) -> Result<Explored<'_>, Error> {
         const STORES_IN_LOOPS: usize = 24;
         let longest = self.threads.iter().map(|thread| thread.lines.len()).max().unwrap_or(0);
-        let limits = Limits {
-            longest_buffer: longest + STORES_IN_LOOPS,
-            bytes: 1 << 30,
-            may_loop: self.threads.iter().any(Thread::loops),
-            deadline: Instant::now().checked_add(time),
-        };
-        let mut space = Space::explore(self, model, limits);
+        let (longest_buffer, may_loop) =
+            (longest + STORES_IN_LOOPS, self.threads.iter().any(Thread::loops));
+        let mut space =
+            Space::explore(self, model, Limits { longest_buffer, may_loop, ..limits }, |_, _| {
+                false
+            });
         if let Some((thread, local)) = &space.fault {
             let line = &self.threads[*thread].lines[local.line];
             let cause = self.prepare(line, &local.registers).err().unwrap_or_default();
@@ -64,6 +53,27 @@ impl Test {
             can_hang: space.first_trapped().is_some(),
             space,
             states: states.into_values().collect(),
+        })
+    }
+
+    /// Whether a state that settles the condition can still be reached with `fences`.
+    pub fn probe(&self, model: Model, fences: &Placement, limits: Limits) -> Result<Probe, Error> {
+        let mut fenced = self.clone();
+        let lines = fenced.threads.iter_mut().flat_map(|thread| &mut thread.lines);
+        lines.zip(fences).for_each(|(line, &fence)| line.fence = fence);
+        let explored = fenced.explore(model, limits)?;
+        let site_of = |step: &Step<Local>| {
+            Some(
+                self.threads[..step.thread].iter().map(|it| it.lines.len()).sum::<usize>()
+                    + step.local.line,
+            )
+        };
+        Ok(match (explored.nearest_sought(), explored.cut_short()) {
+            (Some(&(_, last)), _) => {
+                Probe::Fails(stoppers(&explored.space.trace(last), site_of, |_| false))
+            }
+            (None, Some(cut)) => Probe::GaveUp(cut),
+            (None, None) => Probe::Holds,
         })
     }
 
@@ -96,13 +106,7 @@ impl Test {
         format!("{}={}", self.name_of(at), self.spell_bits(at, size, store.bits))
     }
 
-    fn spell_step(
-        &self,
-        &Step { thread, ref local, effect, .. }: &Step<Local>,
-    ) -> (Option<usize>, String) {
-        if let Effect::Flushed(store) = effect {
-            return (None, format!("{} reaches memory", self.spell_store(&store)));
-        }
+    fn spell_step(&self, &Step { thread, ref local, effect, .. }: &Step<Local>) -> (usize, String) {
         let line = &self.threads[thread].lines[local.line];
         let access = self.prepare(line, &local.registers).ok().flatten();
         let value =
@@ -119,7 +123,7 @@ impl Test {
             }
             _ => text.clone(),
         };
-        (Some(line.number), event)
+        (line.number, event)
     }
 }
 
@@ -129,7 +133,7 @@ impl Explored<'_> {
     }
 
     /// Why there may be more states, if there may.
-    pub fn cut_short(&self) -> Option<&'static str> {
+    pub fn cut_short(&self) -> Option<Cut> {
         self.space.cut_short
     }
 
@@ -138,17 +142,28 @@ impl Explored<'_> {
         self.space.states_visited()
     }
 
+    fn nearest_sought(&self) -> Option<&(State, usize)> {
+        self.states
+            .iter()
+            .filter(|(state, _)| self.test.is_sought(state))
+            .min_by_key(|(_, last)| last)
+    }
+
     /// A shortest run that settles the condition, and its last state.
-    pub fn trace(&self) -> Option<(Vec<TraceLine>, &State)> {
-        let sought = self.states.iter().filter(|(state, _)| self.test.is_sought(state));
-        let (state, last) = sought.min_by_key(|(_, last)| last)?;
-        let mut buffers = vec![String::new(); self.test.threads.len()];
+    pub fn trace(&self) -> Option<(Trace, &State)> {
+        let ((state, last), test) = (self.nearest_sought()?, self.test);
         let describe = |step: &Step<Local>| {
-            buffers[step.thread] =
-                join(step.buffer.iter().map(|it| self.test.spell_store(it)), " ");
-            let (line, event) = self.test.spell_step(step);
-            TraceLine { thread: step.thread, line, event, buffers: buffers.clone() }
+            let said = (!matches!(step.effect, Effect::Computed)).then(|| test.spell_step(step));
+            said.map(|(line, event)| (None, Some(line), event)).into_iter().collect()
         };
-        Some((self.space.trace(*last).iter().map(describe).collect(), state))
+        Some((
+            Trace::new(
+                test.threads.len(),
+                &self.space.trace(*last),
+                |it| test.spell_store(it),
+                describe,
+            ),
+            state,
+        ))
     }
 }

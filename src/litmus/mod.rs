@@ -16,7 +16,7 @@ mod test;
 mod tests;
 
 pub(crate) use condition::{Quantifier, observation};
-pub(crate) use explore::{Explored, TraceLine};
+pub(crate) use explore::Explored;
 pub(crate) use run::{Budget, Class, Observed, Outcome, Runner};
 pub(crate) use source::Source;
 pub(crate) use test::Test;

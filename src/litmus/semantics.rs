@@ -23,14 +23,6 @@ pub(super) enum Phase {
     AtSite(Fence),
 }
 
-fn action_of(fence: Fence) -> Action {
-    match fence {
-        Fence::Mfence | Fence::Locked | Fence::Xchg => Action::Fence,
-        Fence::Sfence => Action::StoreFence,
-        Fence::Lfence => Action::Compute,
-    }
-}
-
 impl Test {
     /// The memory that `line` is about to touch, or why the line cannot run.
     pub(super) fn prepare(
@@ -57,8 +49,8 @@ impl Test {
 impl Program for Test {
     type Local = Local;
 
-    fn first_memory(&self) -> Vec<u64> {
-        self.locations.iter().flat_map(|location| location.words.iter().copied()).collect()
+    fn first_memories(&self) -> Vec<Vec<u64>> {
+        vec![self.locations.iter().flat_map(|location| location.words.iter().copied()).collect()]
     }
 
     fn first_locals(&self) -> Vec<Local> {
@@ -73,16 +65,16 @@ impl Program for Test {
         self.threads.iter().map(|thread| first(&thread.first_registers)).collect()
     }
 
-    fn action(&self, thread: usize, local: &Local) -> Action {
+    fn action(&self, thread: usize, local: &Local, _: usize) -> Action {
         let line = match (self.threads[thread].lines.get(local.line), local.phase) {
             (None, _) => return Action::Finish,
             (_, Phase::Storing(store)) => return Action::Store(store),
-            (_, Phase::AtSite(fence)) => return action_of(fence),
+            (_, Phase::AtSite(fence)) => return Action::of_fence(fence),
             (Some(line), Phase::Starting) => line,
         };
         match (&line.instruction, self.prepare(line, &local.registers)) {
             (_, Err(_)) => Action::Fault,
-            (Instruction::Fence(fence), _) => action_of(*fence),
+            (Instruction::Fence(fence), _) => Action::of_fence(*fence),
             (Instruction::Compute(it), Ok(Some((at, size)))) if it.locked => {
                 Action::Update { word: self.word_of(at), mask: size.mask() << at.shift() }
             }
@@ -93,13 +85,14 @@ impl Program for Test {
         }
     }
 
-    fn advance(&self, thread: usize, local: &mut Local, word: &mut u64) {
+    fn advance(&self, thread: usize, local: &mut Local, _: usize, word: &mut u64) -> bool {
         let line = &self.threads[thread].lines[local.line];
         match (local.phase, &line.instruction) {
             (Phase::Starting, &Instruction::Jump { when, to })
                 if when.is_none_or(|when| local.registers.flags.answer(when) == Some(true)) =>
             {
-                return local.line = to;
+                local.line = to;
+                return true;
             }
             (Phase::Starting, Instruction::Compute(computation)) => {
                 let at = self.prepare(line, &local.registers).ok().flatten().map(|(at, _)| at);
@@ -112,9 +105,11 @@ impl Program for Test {
                         mask: computation.size.mask() << shift,
                         bits: operand << shift,
                         non_temporal: computation.operator == Operator::Movnti,
+                        operation: 0,
                     };
                     if !computation.locked {
-                        return local.phase = Phase::Storing(store);
+                        local.phase = Phase::Storing(store);
+                        return true;
                     }
                     *word = store.onto(*word);
                 }
@@ -125,5 +120,6 @@ impl Program for Test {
             Some(fence) => local.phase = Phase::AtSite(fence),
             None => (local.line, local.phase) = (local.line + 1, Phase::Starting),
         }
+        true
     }
 }

@@ -130,13 +130,17 @@ impl Test {
         self.threads.len()
     }
 
+    /// One after each instruction.
+    pub fn sites(&self) -> Vec<String> {
+        let of_thread = |(thread, code): (usize, &Thread)| {
+            (1..=code.lines.len()).map(move |n| format!("P{thread}:{n}"))
+        };
+        self.threads.iter().enumerate().flat_map(of_thread).collect()
+    }
+
     /// The same test with `fences` at its sites, as well as those that it spells out.
     pub fn fenced(mut self, fences: &Fences) -> Result<Self, Error> {
-        let sites: Vec<_> = (self.threads.iter().enumerate())
-            .flat_map(|(thread, code)| {
-                (1..=code.lines.len()).map(move |n| format!("P{thread}:{n}"))
-            })
-            .collect();
+        let sites = self.sites();
         let kinds = fences.at(&sites.iter().map(String::as_str).collect::<Vec<_>>(), &[])?;
         let lines = self.threads.iter_mut().flat_map(|thread| &mut thread.lines);
         for ((line, kind), site) in lines.zip(kinds).zip(&sites) {

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use crate::{Error, text};
 
 /// A place after a store where a run may put a fence. Declare them with [`sites!`](crate::sites).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Site {
     pub(crate) number: u8,
     name: &'static str,
@@ -121,6 +121,11 @@ impl Fences {
     /// These fences, and no other.
     pub fn only<S: Into<String>>(fences: impl IntoIterator<Item = (S, Fence)>) -> Self {
         Self(Choice::Only(fences.into_iter().map(|(site, kind)| (site.into(), kind)).collect()))
+    }
+
+    /// Each site with its kind, if it is a list of them.
+    pub fn listed(&self) -> &[(String, Fence)] {
+        if let Choice::Only(fences) = &self.0 { fences } else { &[] }
     }
 
     /// Whether it is `all`, of any kind.

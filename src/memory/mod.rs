@@ -1,12 +1,15 @@
 //! What algorithms are written against, so that one copy of each serves every engine.
 
 mod fences;
+mod modelled;
 mod x86;
 
 use std::sync::atomic::AtomicU64;
 
 use crossbeam::utils::CachePadded;
 pub use fences::{Fence, Fences, Site, Stores};
+pub use modelled::Modelled;
+pub(crate) use modelled::{Interruption, Kind, Request, WordId};
 pub(crate) use x86::Footprint;
 pub use x86::X86;
 

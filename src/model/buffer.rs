@@ -11,9 +11,15 @@ pub(crate) struct Store {
     pub bits: u64,
     /// Even under TSO, a `movnti` keeps its order only with stores to the same place.
     pub non_temporal: bool,
+    /// Which of its thread's operations made it, where that matters.
+    pub operation: u8,
 }
 
 impl Store {
+    pub fn whole(word: usize, bits: u64) -> Self {
+        Self { word, mask: !0, bits, non_temporal: false, operation: 0 }
+    }
+
     pub fn onto(&self, old: u64) -> u64 {
         old & !self.mask | self.bits
     }
@@ -93,7 +99,7 @@ mod tests {
     use super::*;
 
     fn store(word: usize) -> Store {
-        Store { word, mask: !0, bits: 1, non_temporal: false }
+        Store::whole(word, 1)
     }
 
     fn leavers(buffer: &Buffer, model: Model) -> Vec<usize> {

@@ -1,25 +1,42 @@
 //! What SC, TSO and PSO allow. A front end supplies a [`Program`]; this explores all its runs.
 
+#[cfg(feature = "cli")]
+mod automata;
+#[cfg(feature = "cli")]
+mod backward;
 mod buffer;
+#[cfg(feature = "cli")]
+mod constraint;
 mod processor;
 mod program;
 mod space;
+mod synthesis;
 mod table;
+mod trace;
 
 use std::fmt;
 use std::str::FromStr;
 
-pub(crate) use buffer::Store;
-pub(crate) use processor::{Effect, Step};
-pub(crate) use program::{Action, Program};
-pub(crate) use space::{Limits, Space};
+#[cfg(feature = "cli")]
+pub(crate) use {
+    automata::{Access, Automata, Fenced, Local, Operation, Transition},
+    backward::Backward,
+    trace::TraceLine,
+};
 
+pub(crate) use self::buffer::Store;
+pub(crate) use self::processor::{Effect, Step};
+pub(crate) use self::program::{Action, Program};
+pub(crate) use self::space::{Cut, Limits, Space};
+pub(crate) use self::synthesis::{Placement, Probe, Synthesis, stoppers, synthesise};
+pub(crate) use self::trace::Trace;
 use crate::memory::Stores;
 use crate::{Error, text};
 
 /// A memory model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Model {
+#[non_exhaustive]
+pub enum Model {
     /// Sequential consistency: no buffers.
     Sc,
     /// Total store order: one first-in, first-out buffer for each thread.

@@ -9,11 +9,11 @@ pub(super) struct Processor<L> {
     pub buffer: Buffer,
 }
 
-/// A step whose timing another thread could notice.
+/// A step whose timing matters.
 #[derive(Clone, Copy)]
 pub(super) enum Move {
-    /// Takes the thread's next action.
-    Act,
+    /// Takes the thread's action of this number.
+    Act(usize),
     /// Lets the store at this place in the buffer reach memory.
     Flush(usize),
 }
@@ -21,8 +21,11 @@ pub(super) enum Move {
 /// One line of a trace.
 pub(crate) struct Step<L> {
     pub thread: usize,
-    /// The thread before the step.
+    /// The thread before the step, and after it.
     pub local: L,
+    pub next: L,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    pub choice: usize,
     pub effect: Effect,
     /// The thread's buffer after the step, oldest first.
     pub buffer: Vec<Store>,
@@ -30,6 +33,7 @@ pub(crate) struct Step<L> {
 
 #[derive(Clone, Copy)]
 pub(crate) enum Effect {
+    Computed,
     Loaded {
         value: u64,
         from_buffer: bool,
@@ -37,7 +41,8 @@ pub(crate) enum Effect {
     Buffered,
     /// Straight to memory, under SC.
     Stored,
-    Flushed(Store),
+    /// With the place in the buffer that it left.
+    Flushed(Store, usize),
     Updated {
         old: u64,
         new: u64,
@@ -58,64 +63,72 @@ pub(super) struct Rules<'p, P> {
 pub(super) type Log<'l, L> = Option<&'l mut Vec<Step<L>>>;
 
 impl<P: Program> Rules<'_, P> {
-    pub fn action(&self, processor: &Processor<P::Local>) -> Action {
-        self.program.action(self.thread, &processor.local)
+    pub fn actions<'a>(&'a self, local: &'a P::Local) -> impl Iterator<Item = Action> + 'a {
+        let choices = 0..self.program.choices(self.thread, local);
+        choices.map(move |choice| self.program.action(self.thread, local, choice))
     }
 
     /// Whether only the bound on its buffer keeps it from storing.
-    pub fn is_held_by_bound(&self, processor: &Processor<P::Local>) -> bool {
-        processor.buffer.stores().len() >= self.longest_buffer
-            && matches!(self.action(processor), Action::Store(_))
+    pub fn is_held_by_bound(&self, Processor { local, buffer }: &Processor<P::Local>) -> bool {
+        buffer.stores().len() >= self.longest_buffer
+            && self.actions(local).any(|action| matches!(action, Action::Store(_)))
     }
 
-    /// Each move that it can make, with the word of memory that the move depends on.
-    pub fn moves(&self, processor: &Processor<P::Local>) -> Vec<(Move, Option<usize>)> {
-        let Processor { buffer, .. } = processor;
-        let act = match self.action(processor) {
-            _ if self.is_private(processor) => Some(None),
-            Action::Load { word } => Some(Some(word)),
+    /// Whether `action` can go ahead, and if so, the word of memory that it depends on.
+    fn word_for(&self, action: Action, buffer: &Buffer) -> Option<Option<usize>> {
+        match action {
+            Action::Compute | Action::StoreFence => Some(None),
+            Action::Fence => buffer.is_empty().then_some(None),
             Action::Store(store) if self.model == Model::Sc => Some(Some(store.word)),
+            Action::Store(_) => (buffer.stores().len() < self.longest_buffer).then_some(None),
+            Action::Load { word } => Some(Some(word)),
             Action::Update { word, mask } => {
                 buffer.lets_update(self.model, word, mask).then_some(Some(word))
             }
-            _ => None,
-        };
-        let flushes =
-            buffer.leavers(self.model).map(|(place, store)| (Move::Flush(place), Some(store.word)));
-        act.map(|word| (Move::Act, word)).into_iter().chain(flushes).collect()
+            Action::Finish | Action::Fault => None,
+        }
     }
 
-    /// Makes a move on `word`, and then the private steps that follow it.
+    /// Each move that it can make, with the word of memory that the move depends on.
+    pub fn moves(
+        &self,
+        Processor { local, buffer }: &Processor<P::Local>,
+    ) -> Vec<(Move, Option<usize>)> {
+        let act = |(choice, action)| Some((Move::Act(choice), self.word_for(action, buffer)?));
+        let flushes =
+            buffer.leavers(self.model).map(|(place, store)| (Move::Flush(place), Some(store.word)));
+        self.actions(local).enumerate().filter_map(act).chain(flushes).collect()
+    }
+
+    /// Makes a move on `word`, and then the private steps that follow it. Returns false if the
+    /// program refuses the move.
     pub fn make(
         &self,
         chosen: Move,
         processor: &mut Processor<P::Local>,
         word: &mut u64,
         log: &mut Log<P::Local>,
-    ) {
-        self.step(chosen, processor, word, log);
-        self.settle(processor, log);
+    ) -> bool {
+        let is_made = self.step(chosen, processor, word, log);
+        if is_made {
+            self.settle(processor, log);
+        }
+        is_made
     }
 
-    /// Takes at once the steps that no other thread can notice: when they happen makes no
-    /// difference, so trying one timing is enough.
+    /// Takes at once the steps that nobody can notice: when they happen makes no difference, so
+    /// trying one timing is enough.
     pub fn settle(&self, processor: &mut Processor<P::Local>, log: &mut Log<P::Local>) {
         // A loop of such steps must not keep the explorer from seeing that it is one.
         const MOST_AT_ONCE: usize = 256;
         for _ in 0..MOST_AT_ONCE {
-            if !self.is_private(processor) {
+            let (Self { program, thread, .. }, Processor { local, buffer }) = (self, &*processor);
+            let is_private = program.choices(*thread, local) == 1
+                && !program.is_watched(*thread, local)
+                && self.word_for(program.action(*thread, local, 0), buffer) == Some(None);
+            if !is_private || !self.step(Move::Act(0), processor, &mut 0, log) {
                 return;
             }
-            self.step(Move::Act, processor, &mut 0, log);
-        }
-    }
-
-    fn is_private(&self, processor: &Processor<P::Local>) -> bool {
-        match self.action(processor) {
-            Action::Compute | Action::StoreFence => true,
-            Action::Fence => processor.buffer.is_empty(),
-            Action::Store(_) => self.model != Model::Sc && !self.is_held_by_bound(processor),
-            Action::Load { .. } | Action::Update { .. } | Action::Finish | Action::Fault => false,
         }
     }
 
@@ -125,31 +138,37 @@ impl<P: Program> Rules<'_, P> {
         processor: &mut Processor<P::Local>,
         word: &mut u64,
         log: &mut Log<P::Local>,
-    ) {
+    ) -> bool {
         let before = log.is_some().then(|| processor.local.clone());
-        let effect = match chosen {
-            Move::Act => self.act(processor, word),
+        let (choice, effect) = match chosen {
+            Move::Act(choice) => (choice, self.act(choice, processor, word)),
             Move::Flush(place) => {
                 let store = processor.buffer.remove(place);
                 *word = store.onto(*word);
-                Some(Effect::Flushed(store))
+                (0, Some(Effect::Flushed(store, place)))
             }
         };
         if let (Some(log), Some(local), Some(effect)) = (log, before, effect) {
-            let buffer = processor.buffer.stores().copied().collect();
-            log.push(Step { thread: self.thread, local, effect, buffer });
+            let (next, buffer) =
+                (processor.local.clone(), processor.buffer.stores().copied().collect());
+            log.push(Step { thread: self.thread, local, next, choice, effect, buffer });
         }
+        effect.is_some()
     }
 
-    fn act(&self, processor: &mut Processor<P::Local>, word: &mut u64) -> Option<Effect> {
-        let action = self.action(processor);
-        let Processor { local, buffer } = processor;
+    fn act(
+        &self,
+        choice: usize,
+        Processor { local, buffer }: &mut Processor<P::Local>,
+        word: &mut u64,
+    ) -> Option<Effect> {
+        let action = self.program.action(self.thread, local, choice);
         let found = match action {
             Action::Load { word: at } | Action::Update { word: at, .. } => buffer.load(at, *word),
             _ => 0,
         };
         let mut left = found;
-        self.program.advance(self.thread, local, &mut left);
+        self.program.advance(self.thread, local, choice, &mut left).then_some(())?;
         Some(match action {
             Action::Load { word } => {
                 let from_buffer = buffer.stores().any(|store| store.word == word);
@@ -172,7 +191,7 @@ impl<P: Program> Rules<'_, P> {
                 Effect::Fenced
             }
             Action::Fence => Effect::Fenced,
-            Action::Compute | Action::Finish | Action::Fault => return None,
+            Action::Compute | Action::Finish | Action::Fault => Effect::Computed,
         })
     }
 }

@@ -23,22 +23,66 @@ pub(crate) enum Action {
     /// Keeps later stores behind earlier ones.
     StoreFence,
     Finish,
-    /// Something that it must not do. The exploration ends there.
+    /// Something that ends the exploration.
     Fault,
 }
 
-/// Deterministic threads over words of memory. They know nothing of buffers.
+impl Action {
+    pub fn of_fence(fence: crate::memory::Fence) -> Self {
+        use crate::memory::Fence;
+        match fence {
+            Fence::Mfence | Fence::Locked | Fence::Xchg => Self::Fence,
+            Fence::Sfence => Self::StoreFence,
+            Fence::Lfence => Self::Compute,
+        }
+    }
+}
+
+/// Threads over words of memory. They know nothing of buffers.
 pub(crate) trait Program {
     /// Everything that is private to one thread.
     type Local: Clone + Eq + Hash;
 
-    fn first_memory(&self) -> Vec<u64>;
+    /// Each content that memory can start with. They are all of one length.
+    fn first_memories(&self) -> Vec<Vec<u64>>;
 
     /// One for each thread.
     fn first_locals(&self) -> Vec<Self::Local>;
 
-    fn action(&self, thread: usize, local: &Self::Local) -> Action;
+    /// How many actions the thread can choose among.
+    fn choices(&self, _thread: usize, _local: &Self::Local) -> usize {
+        1
+    }
+
+    fn action(&self, thread: usize, local: &Self::Local, choice: usize) -> Action;
 
     /// Completes the action. `word` is what a load or an update found; an update changes it.
-    fn advance(&self, thread: usize, local: &mut Self::Local, word: &mut u64);
+    /// Returns false if the action cannot go ahead with that value.
+    fn advance(
+        &self,
+        thread: usize,
+        local: &mut Self::Local,
+        choice: usize,
+        word: &mut u64,
+    ) -> bool;
+
+    /// Whether it matters when the thread leaves this state, even if no other thread could tell.
+    fn is_watched(&self, _thread: usize, _local: &Self::Local) -> bool {
+        false
+    }
+
+    /// Whether no other thread may move while the thread is in this state.
+    fn is_exclusive(&self, _local: &Self::Local) -> bool {
+        false
+    }
+
+    /// What an observer of the whole machine can see of one thread, as a number.
+    fn signal(&self, _thread: usize, _local: &Self::Local, _buffer: &[Store]) -> u32 {
+        0
+    }
+
+    /// The observer's next state, when a thread's signal has changed. It starts at 0.
+    fn observe(&self, observer: u32, _signal: u32) -> u32 {
+        observer
+    }
 }

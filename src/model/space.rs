@@ -2,9 +2,9 @@
 //!
 //! There are few states of one thread and few values, but very many combinations of them. So
 //! each is given a number, what a move does to a value is worked out once, and a state of the
-//! whole machine is a short row of numbers: its threads', then its words'.
+//! whole machine is a short row of numbers: its threads', its words', and its observer's.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -12,7 +12,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::buffer::Buffer;
 use super::processor::{Move, Processor, Rules, Step};
 use super::table::Table;
-use super::{Action, Model, Program};
+use super::{Action, Model, Program, Store};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Limits {
@@ -23,75 +23,110 @@ pub(crate) struct Limits {
     pub may_loop: bool,
 }
 
+/// Why some runs were left out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cut {
+    Buffer,
+    Time,
+    Memory,
+}
+
+impl Limits {
+    /// A gigabyte, and `time` from now. The front end sets the rest.
+    pub fn lasting(time: Duration) -> Self {
+        Self {
+            longest_buffer: 0,
+            bytes: 1 << 30,
+            deadline: Instant::now().checked_add(time),
+            may_loop: false,
+        }
+    }
+
+    /// What has run out, when the search holds about `bytes`.
+    pub fn spent(&self, bytes: usize) -> Option<Cut> {
+        // The next step may double a table.
+        if 2 * bytes > self.bytes {
+            return Some(Cut::Memory);
+        }
+        self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| Cut::Time)
+    }
+}
+
+impl std::fmt::Display for Cut {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Buffer => "a store buffer reached its bound",
+            Self::Time => "the time ran out",
+            Self::Memory => "the memory budget ran out",
+        })
+    }
+}
+
 pub(crate) struct Space<'p, P: Program> {
+    program: &'p P,
     threads: Vec<Thread<'p, P>>,
     values: IndexSet<u64, FxBuildHasher>,
     states: Table,
-    /// How each state but the first was first reached.
-    arrivals: Vec<Arrival>,
+    /// How each state was first reached; `None` for those that the program starts in.
+    arrivals: Vec<Option<Arrival>>,
     finals: Vec<usize>,
     /// Each move, as its target and its source, if the program may loop.
     edges: Option<Vec<(u32, u32)>>,
-    /// Why some runs were left out, if any were.
-    pub cut_short: Option<&'static str>,
+    pub cut_short: Option<Cut>,
     /// A thread whose next action is a fault.
     pub fault: Option<(usize, P::Local)>,
+    /// The nearest state that was sought.
+    pub found: Option<usize>,
 }
 
 struct Thread<'p, P: Program> {
     rules: Rules<'p, P>,
     processors: IndexSet<Processor<P::Local>, FxBuildHasher>,
     /// By processor.
-    moves: Vec<Vec<Known>>,
-    finished: Vec<bool>,
+    facts: Vec<Facts>,
+}
+
+struct Facts {
+    moves: Vec<Known>,
+    is_finished: bool,
+    is_exclusive: bool,
+    signal: u32,
 }
 
 /// A move, and what it does to each value that it has met.
 struct Known {
     chosen: Move,
     word: Option<usize>,
-    /// From a value to the next processor and value.
-    results: FxHashMap<u32, (u32, u32)>,
+    /// From a value to the next processor and value, unless the move refuses that value.
+    results: FxHashMap<u32, Option<(u32, u32)>>,
 }
 
 #[derive(Clone, Copy)]
 struct Arrival {
     from: u32,
-    thread: u16,
-    move_number: u16,
+    thread: u8,
+    move_number: u32,
 }
 
 impl<'p, P: Program> Space<'p, P> {
-    pub fn explore(program: &'p P, model: Model, limits: Limits) -> Self {
-        let (locals, memory) = (program.first_locals(), program.first_memory());
-        let thread = |thread| Thread {
-            rules: Rules { program, thread, model, longest_buffer: limits.longest_buffer },
-            processors: IndexSet::default(),
-            moves: Vec::new(),
-            finished: Vec::new(),
-        };
-        let mut space = Self {
-            threads: (0..locals.len()).map(thread).collect(),
-            values: IndexSet::default(),
-            states: Table::new(locals.len() + memory.len()),
-            arrivals: Vec::new(),
-            finals: Vec::new(),
-            edges: limits.may_loop.then(Vec::new),
-            cut_short: None,
-            fault: None,
-        };
-        let mut row = Vec::new();
-        for (thread, local) in locals.into_iter().enumerate() {
-            let mut processor = Processor { local, buffer: Buffer::default() };
-            space.threads[thread].rules.settle(&mut processor, &mut None);
-            row.push(space.number_of(thread, processor));
-        }
-        row.extend(memory.into_iter().map(|value| space.values.insert_full(value).0 as u32));
-        space.states.insert(&row);
-        let mut next = 0;
+    /// Stops at the first state that `is_sought`.
+    pub fn explore(
+        program: &'p P,
+        model: Model,
+        limits: Limits,
+        mut is_sought: impl FnMut(&Self, usize) -> bool,
+    ) -> Self {
+        let mut space = Self::at_start(program, model, limits);
+        let (mut next, mut row) = (0, space.states.row(0).to_vec());
         while next < space.states.len() && space.fault.is_none() {
-            if let Some(spent) = (next % 1024 == 1023).then(|| space.spent(limits)).flatten() {
+            if let Some(spent) =
+                (next % 1024 == 1023).then(|| limits.spent(space.bytes())).flatten()
+            {
                 space.cut_short = Some(spent);
+                break;
+            }
+            if is_sought(&space, next) {
+                space.found = Some(next);
                 break;
             }
             row.copy_from_slice(space.states.row(next));
@@ -101,49 +136,96 @@ impl<'p, P: Program> Space<'p, P> {
         space
     }
 
-    fn spent(&self, limits: Limits) -> Option<&'static str> {
-        let a_processor = 2 * size_of::<Processor<P::Local>>() + 512 + 16 * limits.longest_buffer;
-        let processors: usize = self.threads.iter().map(|thread| thread.moves.len()).sum();
-        let bytes = self.states.bytes()
-            + size_of_val(&*self.arrivals)
-            + self.edges.as_deref().map_or(0, size_of_val)
-            + processors * a_processor;
-        // The next step may double a table.
-        if 2 * bytes > limits.bytes {
-            return Some("the memory budget ran out");
+    fn at_start(program: &'p P, model: Model, limits: Limits) -> Self {
+        let (locals, memories) = (program.first_locals(), program.first_memories());
+        let thread = |thread| Thread {
+            rules: Rules { program, thread, model, longest_buffer: limits.longest_buffer },
+            processors: IndexSet::default(),
+            facts: Vec::new(),
+        };
+        let mut space = Self {
+            program,
+            threads: (0..locals.len()).map(thread).collect(),
+            values: IndexSet::default(),
+            states: Table::new(locals.len() + memories[0].len() + 1),
+            arrivals: Vec::new(),
+            finals: Vec::new(),
+            edges: limits.may_loop.then(Vec::new),
+            cut_short: None,
+            fault: None,
+            found: None,
+        };
+        let mut processors = Vec::new();
+        for (thread, local) in locals.into_iter().enumerate() {
+            let mut processor = Processor { local, buffer: Buffer::default() };
+            space.threads[thread].rules.settle(&mut processor, &mut None);
+            processors.push(space.number_of(thread, processor));
         }
-        limits.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| "the time ran out")
+        for memory in memories {
+            let values = memory.into_iter().map(|value| space.values.insert_full(value).0 as u32);
+            space
+                .states
+                .insert(&processors.iter().copied().chain(values).chain([0]).collect::<Vec<_>>());
+        }
+        space.arrivals.resize(space.states.len(), None);
+        space
+    }
+
+    fn bytes(&self) -> usize {
+        const A_PROCESSOR: usize = 1024;
+        let processors: usize = self.threads.iter().map(|thread| thread.facts.len()).sum();
+        let edges = self.edges.as_deref().map_or(0, size_of_val);
+        self.states.bytes() + size_of_val(&*self.arrivals) + edges + processors * A_PROCESSOR
+    }
+
+    fn facts<'a>(&'a self, row: &'a [u32]) -> impl Iterator<Item = &'a Facts> {
+        self.threads.iter().zip(row).map(|(thread, &number)| &thread.facts[number as usize])
     }
 
     fn expand(&mut self, state: usize, row: &mut [u32]) {
-        let threads = self.threads.len();
-        if self.threads.iter().zip(&*row).all(|(thread, &number)| thread.finished[number as usize])
-        {
+        if self.is_final(state) {
             return self.finals.push(state);
         }
-        for thread in 0..threads {
-            let processor = row[thread];
-            for move_number in 0..self.threads[thread].moves[processor as usize].len() {
-                let known = &self.threads[thread].moves[processor as usize][move_number];
+        let (threads, last) = (self.threads.len(), row.len() - 1);
+        let exclusive = self.facts(row).position(|facts| facts.is_exclusive);
+        for thread in exclusive.map_or(0..threads, |thread| thread..thread + 1) {
+            let (processor, observer) = (row[thread] as usize, row[last]);
+            for move_number in 0..self.threads[thread].facts[processor].moves.len() {
+                let known = &self.threads[thread].facts[processor].moves[move_number];
                 let cell = known.word.map(|word| threads + word);
                 let value = cell.map_or(0, |cell| row[cell]);
-                let (next_processor, next_value) = match known.results.get(&value) {
-                    Some(&result) => result,
-                    None => self.work_out(thread, processor as usize, move_number, value),
-                };
+                let result = known.results.get(&value).copied();
+                let result =
+                    result.unwrap_or_else(|| self.work_out(thread, processor, move_number, value));
+                let Some((next_processor, next_value)) = result else { continue };
+                let [before, after] = [processor, next_processor as usize]
+                    .map(|it| self.threads[thread].facts[it].signal);
                 row[thread] = next_processor;
+                row[last] =
+                    if before == after { observer } else { self.program.observe(observer, after) };
                 cell.inspect(|&cell| row[cell] = next_value);
-                let (next, is_new) = self.states.insert(row);
-                if let Some(edges) = &mut self.edges {
-                    edges.push((next, state as u32));
-                }
-                if is_new {
-                    let (thread, move_number) = (thread as u16, move_number as u16);
-                    self.arrivals.push(Arrival { from: state as u32, thread, move_number });
-                }
+                self.arrive(
+                    row,
+                    Arrival {
+                        from: state as u32,
+                        thread: thread as u8,
+                        move_number: move_number as u32,
+                    },
+                );
                 cell.inspect(|&cell| row[cell] = value);
             }
-            row[thread] = processor;
+            (row[thread], row[last]) = (processor as u32, observer);
+        }
+    }
+
+    #[inline]
+    fn arrive(&mut self, row: &[u32], arrival: Arrival) {
+        let (state, is_new) = self.states.insert(row);
+        if is_new {
+            self.arrivals.push(Some(arrival));
+        }
+        if let Some(edges) = self.edges.as_mut().filter(|_| state != arrival.from) {
+            edges.push((state, arrival.from));
         }
     }
 
@@ -153,30 +235,40 @@ impl<'p, P: Program> Space<'p, P> {
         from: usize,
         move_number: usize,
         value: u32,
-    ) -> (u32, u32) {
-        let Thread { rules, processors, moves, .. } = &self.threads[thread];
+    ) -> Option<(u32, u32)> {
+        let Thread { rules, processors, facts } = &self.threads[thread];
         let mut processor = processors[from].clone();
         let mut word = self.values.get_index(value as usize).copied().unwrap_or(0);
-        rules.make(moves[from][move_number].chosen, &mut processor, &mut word, &mut None);
-        let result = (self.number_of(thread, processor), self.values.insert_full(word).0 as u32);
-        self.threads[thread].moves[from][move_number].results.insert(value, result);
+        let is_made =
+            rules.make(facts[from].moves[move_number].chosen, &mut processor, &mut word, &mut None);
+        let result = is_made
+            .then(|| (self.number_of(thread, processor), self.values.insert_full(word).0 as u32));
+        self.threads[thread].facts[from].moves[move_number].results.insert(value, result);
         result
     }
 
     fn number_of(&mut self, thread: usize, processor: Processor<P::Local>) -> u32 {
-        let Thread { rules, processors, moves, finished } = &mut self.threads[thread];
+        let Thread { rules, processors, facts } = &mut self.threads[thread];
         let (number, is_new) = processors.insert_full(processor);
         if is_new {
-            let processor = &processors[number];
+            let processor @ Processor { local, buffer } = &processors[number];
             let known = |(chosen, word)| Known { chosen, word, results: FxHashMap::default() };
-            moves.push(rules.moves(processor).into_iter().map(known).collect());
-            let action = rules.action(processor);
-            finished.push(action == Action::Finish && processor.buffer.is_empty());
-            if action == Action::Fault {
-                self.fault.get_or_insert((thread, processor.local.clone()));
+            facts.push(Facts {
+                moves: rules.moves(processor).into_iter().map(known).collect(),
+                is_finished: buffer.is_empty()
+                    && rules.actions(local).any(|it| it == Action::Finish),
+                is_exclusive: self.program.is_exclusive(local),
+                signal: self.program.signal(
+                    thread,
+                    local,
+                    &buffer.stores().copied().collect::<Vec<_>>(),
+                ),
+            });
+            if rules.actions(local).any(|action| action == Action::Fault) {
+                self.fault.get_or_insert((thread, local.clone()));
             }
             if rules.is_held_by_bound(processor) {
-                self.cut_short = Some("a loop can fill a store buffer without limit");
+                self.cut_short = Some(Cut::Buffer);
             }
         }
         number as u32
@@ -187,13 +279,19 @@ impl<'p, P: Program> Space<'p, P> {
     }
 
     /// The states in which every thread has finished and every buffer is empty, nearest first.
+    #[cfg(feature = "cli")]
     pub fn finals(&self) -> &[usize] {
         &self.finals
     }
 
+    pub fn is_final(&self, state: usize) -> bool {
+        self.facts(self.states.row(state)).all(|facts| facts.is_finished)
+    }
+
     /// The nearest state from which no run finishes, if the exploration was complete.
     pub fn first_trapped(&mut self) -> Option<usize> {
-        let mut edges = self.edges.take().filter(|_| self.cut_short.is_none())?;
+        let mut edges =
+            self.edges.take().filter(|_| self.cut_short.is_none() && self.found.is_none())?;
         edges.sort_unstable();
         let (mut can_finish, mut frontier) = (vec![false; self.states.len()], self.finals.clone());
         while let Some(state) = frontier.pop() {
@@ -207,30 +305,41 @@ impl<'p, P: Program> Space<'p, P> {
         can_finish.iter().position(|can| !can)
     }
 
+    fn processor(&self, state: usize, thread: usize) -> &Processor<P::Local> {
+        &self.threads[thread].processors[self.states.row(state)[thread] as usize]
+    }
+
     pub fn local(&self, state: usize, thread: usize) -> &P::Local {
-        &self.threads[thread].processors[self.states.row(state)[thread] as usize].local
+        &self.processor(state, thread).local
+    }
+
+    /// Oldest first.
+    pub fn buffer(&self, state: usize, thread: usize) -> impl Iterator<Item = &Store> {
+        self.processor(state, thread).buffer.stores()
     }
 
     pub fn word(&self, state: usize, word: usize) -> u64 {
         self.values[self.states.row(state)[self.threads.len() + word] as usize]
     }
 
-    /// A shortest run that reaches `state`.
+    pub fn observer(&self, state: usize) -> u32 {
+        self.states.row(state).last().copied().unwrap_or(0)
+    }
+
+    /// A run that reaches `state` in the fewest moves.
     pub fn trace(&self, state: usize) -> Vec<Step<P::Local>> {
-        let arrival_at = |state: usize| Some(self.arrivals[state.checked_sub(1)?]);
         let path: Vec<_> =
-            std::iter::successors(arrival_at(state), |last| arrival_at(last.from as usize))
+            std::iter::successors(self.arrivals[state], |last| self.arrivals[last.from as usize])
                 .collect();
         let mut steps = Vec::new();
         let log = &mut Some(&mut steps);
-        for Thread { rules, .. } in &self.threads {
-            let local = rules.program.first_locals().swap_remove(rules.thread);
+        for (Thread { rules, .. }, local) in self.threads.iter().zip(self.program.first_locals()) {
             rules.settle(&mut Processor { local, buffer: Buffer::default() }, log);
         }
         for Arrival { from, thread, move_number } in path.into_iter().rev() {
-            let Thread { rules, processors, moves, .. } = &self.threads[usize::from(thread)];
+            let Thread { rules, processors, facts } = &self.threads[usize::from(thread)];
             let number = self.states.row(from as usize)[rules.thread] as usize;
-            let Known { chosen, word, .. } = moves[number][usize::from(move_number)];
+            let Known { chosen, word, .. } = facts[number].moves[move_number as usize];
             let mut value = word.map_or(0, |word| self.word(from as usize, word));
             rules.make(chosen, &mut processors[number].clone(), &mut value, log);
         }

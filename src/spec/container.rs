@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Anomaly, Specification};
+use super::{Anomaly, Spec, Specification};
 use crate::history::{Method, Operation, Value};
 
 pub(crate) struct Container {
@@ -14,6 +14,14 @@ pub(crate) struct Container {
 }
 
 impl Container {
+    pub fn new(spec: &Spec) -> Self {
+        Self {
+            init: spec.init.to_list().unwrap_or_default(),
+            capacity: spec.capacity,
+            values_are_distinct: false,
+        }
+    }
+
     fn next_out(items: &VecDeque<Value>, method: Method) -> Option<&Value> {
         if method == Method::Pop { items.back() } else { items.front() }
     }

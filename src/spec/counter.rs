@@ -1,10 +1,16 @@
 //! `counter`.
 
 use super::{Anomaly, Specification};
-use crate::history::{Method, Operation};
+use crate::history::{Method, Operation, Value};
 
 pub(crate) struct Counter {
     pub init: i64,
+}
+
+impl Counter {
+    pub fn new(init: &Value) -> Self {
+        Self { init: init.as_i64().unwrap_or(0) }
+    }
 }
 
 impl Specification for Counter {

@@ -7,6 +7,12 @@ pub(crate) struct Kv {
     pub init: String,
 }
 
+impl Kv {
+    pub fn new(init: &Value) -> Self {
+        Self { init: init.as_str().unwrap_or_default().to_owned() }
+    }
+}
+
 impl Specification for Kv {
     type State = String;
 

@@ -9,6 +9,7 @@ mod own;
 mod register;
 mod set;
 mod standard;
+mod visit;
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -25,6 +26,7 @@ pub(crate) use register::{Register, StaleRegister};
 pub(crate) use set::Set;
 pub(crate) use standard::Kind;
 pub use standard::Spec;
+pub(crate) use visit::Visitor;
 
 use crate::history::{Operation, Value};
 

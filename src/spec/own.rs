@@ -31,16 +31,18 @@ pub(crate) enum Rules {
 /// Takes a workload's size, and what each thread answered.
 pub(crate) type Invariant = dyn Fn(usize, &[Value]) -> Result<(), String> + Send + Sync;
 
+#[derive(Clone)]
 pub(crate) struct Sequential {
     first: State,
     steps: Vec<Step>,
 }
 
+#[derive(Clone)]
 struct Step {
     method: Method,
     only_observes: bool,
     /// `None` if the argument has the wrong type.
-    run: Box<Run>,
+    run: Arc<Run>,
 }
 
 type Run = dyn Fn(&mut State, &Value) -> Option<Value> + Send + Sync;
@@ -113,7 +115,7 @@ impl<S: 'static> SpecBuilder<S> {
         self.sequential.steps.push(Step {
             method: Method::own(name),
             only_observes,
-            run: Box::new(run),
+            run: Arc::new(run),
         });
         self
     }

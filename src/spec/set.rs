@@ -9,6 +9,12 @@ pub(crate) struct Set {
     pub init: Vec<Value>,
 }
 
+impl Set {
+    pub fn new(init: &Value) -> Self {
+        Self { init: init.to_list().unwrap_or_default() }
+    }
+}
+
 impl Specification for Set {
     type State = BTreeSet<Value>;
 

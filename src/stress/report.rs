@@ -50,8 +50,7 @@ pub struct Report {
     pub(crate) stores: Stores,
     pub(crate) threads: usize,
     pub(crate) cores: Cores,
-    /// By how much every interval was widened, if the clock was trusted.
-    pub(crate) uncertainty: Option<Duration>,
+    uncertainty: Option<Duration>,
     seed: u64,
     totals: Progress,
     findings: Vec<Finding>,
@@ -189,6 +188,11 @@ impl Report {
     /// The first round with a violation, or else the first undecided one, or else the last.
     pub fn history(&self) -> &History {
         &self.history
+    }
+
+    /// By how much every interval was widened for the clocks' skew, if they were trusted at all.
+    pub fn clock_uncertainty(&self) -> Option<Duration> {
+        self.uncertainty
     }
 
     /// The seed of the random rounds.

@@ -1,6 +1,5 @@
 //! Starts the teams, keeps the time, and turns a hang or a panic into a finding.
 
-use std::any::Any;
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -94,15 +93,9 @@ fn work(run: &Run, team: &Team, thread: usize) {
     let outcome = catch_unwind(AssertUnwindSafe(|| team.work(thread, &mut props)));
     instruction::mfence();
     if let Some(payload) = outcome.err().filter(|payload| !payload.is::<Stopped>()) {
-        let what =
-            format!("thread {thread} panicked with \"{}\"", text::clip(message_of(&*payload), 200));
+        let what = format!("thread {thread} panicked with \"{}\"", text::panic_message(&*payload));
         abandon(run, team, Anomaly::Panicked, what);
     }
-}
-
-fn message_of(payload: &dyn Any) -> &str {
-    let owned = payload.downcast_ref::<String>().map(String::as_str);
-    owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("a value that is not text")
 }
 
 /// Ends the run with a finding that shows the operation that each thread was in.

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use super::role::{Actor, HandleActor, Role};
-use super::{About, Cast, RoleOutline, Subject};
+use super::{About, BufferInvariant, Cast, RoleOutline, Snapshot, Subject};
 use crate::history::{Condition, History, Method};
 use crate::memory::{Memory, Site, X86};
 use crate::spec::{Kind, Spec};
@@ -22,7 +22,11 @@ pub struct SubjectBuilder<T, M = X86> {
     outlines: Vec<RoleOutline>,
     recruiters: Vec<Recruiter<T, M>>,
     owner: Option<usize>,
+    invariants: Vec<Binder<T>>,
 }
+
+/// Ties an invariant to one object.
+type Binder<T> = Box<dyn Fn(&T) -> BufferInvariant + Send + Sync>;
 
 /// Takes the number of threads, and a workload's size.
 type Maker<T> = Box<dyn Fn(usize, usize) -> T + Send + Sync>;
@@ -46,8 +50,17 @@ impl<T: 'static, M: Memory> SubjectBuilder<T, M> {
             default_fences: Vec::new(),
             most_threads: MOST_THREADS,
             measures: Vec::new(),
+            client: Vec::new(),
         };
-        Self { about, make, introduce, outlines: Vec::new(), recruiters: Vec::new(), owner: None }
+        Self {
+            about,
+            make,
+            introduce,
+            outlines: Vec::new(),
+            recruiters: Vec::new(),
+            owner: None,
+            invariants: Vec::new(),
+        }
     }
 
     /// Sets a line on what it is.
@@ -77,6 +90,26 @@ impl<T: 'static, M: Memory> SubjectBuilder<T, M> {
     /// Adds a figure to take from each round, whose least, mean and most a run reports.
     pub fn measure(mut self, name: &'static str, figure: fn(&History) -> Option<f64>) -> Self {
         self.about.measures.push((name, figure));
+        self
+    }
+
+    /// Sets the operations that each thread performs in an [exploration](crate::Explore). A lock's
+    /// releases are added. By default a thread goes through its role's operations.
+    pub fn client(mut self, threads: &[&[&'static str]]) -> Self {
+        self.about.client = threads.iter().map(|names| names.to_vec()).collect();
+        self
+    }
+
+    /// Adds a claim on memory and the buffers, which an exploration checks after every step and
+    /// every flush.
+    pub fn buffer_invariant(mut self, claim: &'static str, holds: fn(&T, &Snapshot) -> bool) -> Self
+    where
+        T: Clone,
+    {
+        self.invariants.push(Box::new(move |object| {
+            let object = object.clone();
+            (claim, Box::new(move |snapshot| holds(&object, snapshot)))
+        }));
         self
     }
 
@@ -149,9 +182,10 @@ impl<T: 'static, M: Memory> SubjectBuilder<T, M> {
 
     /// The finished subject.
     pub fn build(self) -> Subject<M> {
-        let Self { about, make, introduce, outlines, recruiters, owner } = self;
+        let Self { about, make, introduce, outlines, recruiters, owner, invariants } = self;
         let cast = move |roles: &[usize], size| {
             let mut object = Some(make(roles.len(), size));
+            let invariants = invariants.iter().flat_map(|bind| object.as_ref().map(bind)).collect();
             let mut actors = Vec::with_capacity(roles.len());
             let mut recruit = |thread: usize| {
                 object.iter_mut().for_each(|object| introduce(object, thread));
@@ -161,7 +195,11 @@ impl<T: 'static, M: Memory> SubjectBuilder<T, M> {
             if let Some(owner) = owner {
                 actors.insert(owner, recruit(owner));
             }
-            Cast { actors, _object: object.map(|object| Box::new(object) as Box<dyn Any>) }
+            Cast {
+                actors,
+                invariants,
+                _object: object.map(|object| Box::new(object) as Box<dyn Any>),
+            }
         };
         Subject { about, roles: outlines, cast: Arc::new(cast) }
     }

@@ -3,6 +3,7 @@
 mod builder;
 mod member;
 mod role;
+mod snapshot;
 
 use std::any::Any;
 use std::sync::Arc;
@@ -11,6 +12,8 @@ pub use builder::SubjectBuilder;
 pub use member::Member;
 pub use role::Role;
 pub(crate) use role::{Actor, Call};
+pub(crate) use snapshot::ThreadSnapshot;
+pub use snapshot::{Buffered, Snapshot};
 
 use crate::history::{Condition, History};
 use crate::memory::{Fence, Fences, Memory, Site, X86};
@@ -47,6 +50,8 @@ pub(crate) struct About {
     pub sites: Vec<Site>,
     pub default_fences: Vec<Site>,
     pub most_threads: usize,
+    /// What each thread does in an exploration.
+    pub client: Vec<Vec<&'static str>>,
     pub measures: Vec<(&'static str, Measuring)>,
 }
 
@@ -61,9 +66,13 @@ pub(crate) struct RoleOutline {
     pub scales: bool,
 }
 
+/// A claim in words, and whether it holds of one object.
+pub(crate) type BufferInvariant = (&'static str, Box<dyn Fn(&Snapshot) -> bool>);
+
 /// One fresh object, with an actor for each thread.
 pub(crate) struct Cast<M> {
     pub actors: Vec<Box<dyn Actor<M>>>,
+    pub invariants: Vec<BufferInvariant>,
     /// Kept, unless an owner has it, since handles may rely on it.
     pub _object: Option<Box<dyn Any>>,
 }

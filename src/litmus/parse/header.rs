@@ -1,6 +1,6 @@
 //! Everything before the first state: architecture, name, summary and metadata.
 
-use super::lexer::{error_at, skip_blanks};
+use super::lexer::skip_blanks;
 use crate::litmus::test::Dialect;
 use crate::{Error, text};
 
@@ -22,10 +22,11 @@ pub(super) fn read(source: &str) -> Result<Header, Error> {
         source[start..].lines().next().ok_or(Error::input(None, "the file is empty"))?;
     let mut words = first_line.split(['"', '{']).next().unwrap_or_default().split_whitespace();
     let architecture = words.next().unwrap_or_default();
-    let dialect = dialect(architecture).map_err(|cause| error_at(source, start, cause))?;
+    let dialect = dialect(architecture).map_err(|cause| Error::at_byte(source, start, cause))?;
     let after_architecture = start + architecture.len();
-    let name =
-        words.next().ok_or_else(|| error_at(source, after_architecture, "the test has no name"))?;
+    let name = words
+        .next()
+        .ok_or_else(|| Error::at_byte(source, after_architecture, "the test has no name"))?;
     let mut at =
         after_architecture + source[after_architecture..].find(name).unwrap_or(0) + name.len();
     let mut summary = None;
@@ -35,10 +36,12 @@ pub(super) fn read(source: &str) -> Result<Header, Error> {
         let word =
             rest.split(|c: char| c.is_whitespace() || "\"{".contains(c)).next().unwrap_or(rest);
         at += match rest.chars().next() {
-            None => return Err(error_at(source, start, "the first state, in { }, is missing")),
+            None => {
+                return Err(Error::at_byte(source, start, "the first state, in { }, is missing"));
+            }
             Some('{') => break,
             Some('"') => {
-                let unclosed = || error_at(source, at, "this is never closed");
+                let unclosed = || Error::at_byte(source, at, "this is never closed");
                 let (quoted, _) = rest[1..].split_once('"').ok_or_else(unclosed)?;
                 summary.get_or_insert(quoted);
                 quoted.len() + 2

@@ -52,7 +52,8 @@ impl<'s> Lexer<'s> {
             let word = &rest[..rest.find(|c| !is_in_word(c)).unwrap_or(rest.len())];
             let (kind, text) = match first {
                 '0'..='9' => {
-                    let cause = || error_at(source, at, "this is not a number of at most 64 bits");
+                    let cause =
+                        || Error::at_byte(source, at, "this is not a number of at most 64 bits");
                     (Kind::Number(number(word).ok_or_else(cause)?.into()), word)
                 }
                 _ if !word.is_empty() => (Kind::Name, word),
@@ -125,7 +126,7 @@ impl<'s> Lexer<'s> {
     }
 
     pub fn error(&self, token: Token, cause: impl Display) -> Error {
-        error_at(self.source, token.at, cause)
+        Error::at_byte(self.source, token.at, cause)
     }
 }
 
@@ -150,7 +151,7 @@ pub(super) fn skip_blanks(source: &str, mut at: usize) -> Result<usize, Error> {
             [b'<', b'<', ..] => rest.find(">>").map(|end| end + 2),
             _ => return Ok(at),
         };
-        at += length.ok_or_else(|| error_at(source, at, "this is never closed"))?;
+        at += length.ok_or_else(|| Error::at_byte(source, at, "this is never closed"))?;
     }
 }
 
@@ -165,17 +166,4 @@ fn comment_length(text: &[u8]) -> Option<usize> {
         };
     }
     Some(at)
-}
-
-/// Shows the line, or as much of it as fits, with a caret under the byte `at`.
-pub(super) fn error_at(source: &str, at: usize, cause: impl Display) -> Error {
-    const CONTEXT: usize = 60;
-    let shown = |text: &str| text::clip(&text.replace('\t', " "), CONTEXT);
-    let (before, after) = source.split_at(at);
-    let left = before.rsplit('\n').next().unwrap_or_default();
-    let left = shown(&left[left.char_indices().nth_back(CONTEXT - 1).map_or(0, |(cut, _)| cut)..]);
-    let right = shown(after.lines().next().unwrap_or_default().trim_end());
-    let indent = left.chars().count();
-    let line = 1 + before.matches('\n').count();
-    Error::input(line, format_args!("{cause}\n    {left}{right}\n    {:indent$}^", ""))
 }

@@ -9,7 +9,7 @@ use crate::Error;
 use crate::litmus::condition::State;
 use crate::litmus::test::Test;
 use crate::machine::Cores;
-use crate::model::Model;
+use crate::model::{Cut, Limits, Model};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Class {
@@ -36,14 +36,17 @@ impl fmt::Display for Class {
 pub(super) struct Allowed {
     pub states: FxHashMap<State, Class>,
     /// Why there may be others.
-    pub cut_short: Option<&'static str>,
+    pub cut_short: Option<Cut>,
     /// Those that a run should show most.
     pub quarry: FxHashSet<State>,
 }
 
 impl Allowed {
     pub fn explore(test: &Test, model: Model, time: Duration) -> Result<Self, Error> {
-        let (sequential, relaxed) = (test.explore(Model::Sc, time)?, test.explore(model, time)?);
+        let (sequential, relaxed) = (
+            test.explore(Model::Sc, Limits::lasting(time))?,
+            test.explore(model, Limits::lasting(time))?,
+        );
         let beyond = if sequential.cut_short().is_none() { Class::Weak } else { Class::Undecided };
         let states: FxHashMap<_, _> = (relaxed.states().map(|state| (state.clone(), beyond)))
             .chain(sequential.states().map(|state| (state.clone(), Class::Sequential)))

@@ -100,7 +100,7 @@ fn random_tests_agree_with_the_model(cases: usize, threads: usize, length: usize
             if dice.one_in(3) { format!("all={kind}").parse().unwrap() } else { Fences::none() };
         let mut test = text.parse::<Test>().expect(&text).fenced(&fences).unwrap();
         test.stores = if dice.one_in(4) { Stores::NonTemporal } else { Stores::Plain };
-        match test.explore(Model::Pso, Duration::MAX) {
+        match test.explore(Model::Pso, Limits::lasting(Duration::MAX)) {
             Err(error) if error.to_string().contains("undefined") => refused += 1,
             _ => assert_eq!(
                 forbidden(&test, &run(&test, iterations)),

@@ -5,10 +5,10 @@ mod refusals;
 use std::time::Duration;
 
 use super::*;
-use crate::model::Model;
+use crate::model::{Limits, Model};
 
 fn states(test: &Test, model: Model) -> Vec<String> {
-    let explored = test.explore(model, Duration::MAX).unwrap();
+    let explored = test.explore(model, Limits::lasting(Duration::MAX)).unwrap();
     assert_eq!(explored.cut_short(), None);
     explored.states().map(|state| test.spell(state)).collect()
 }
@@ -20,14 +20,17 @@ fn built_in(name: &str) -> Test {
 /// The strongest model in which the condition has an example, or for `forall` a counterexample.
 fn first_model_to_show(test: &Test) -> Option<Model> {
     [Model::Sc, Model::Tso, Model::Pso].into_iter().find(|&model| {
-        test.explore(model, Duration::MAX).unwrap().states().any(|state| test.is_sought(state))
+        test.explore(model, Limits::lasting(Duration::MAX))
+            .unwrap()
+            .states()
+            .any(|state| test.is_sought(state))
     })
 }
 
 #[test]
 fn each_built_in_test_shows_what_its_summary_says() {
     let tso = "SB SB+mfence+po SB+sfences SB+lfences SB+rfi-pos 3.SB MP+movnti R RWC forwarding \
-               mixed-sizes peterson spinlock-release four-slot-claim chase-lev-pop";
+               mixed-sizes peterson-entry spinlock-release four-slot-claim chase-lev-pop";
     let pso = "SB+locks MP MP+pointer MP+spin R+po+mfence S 2+2W seqlock-tear";
     let expected = [(Model::Sc, "INC"), (Model::Tso, tso), (Model::Pso, pso)];
     for source in Source::built_in() {
@@ -87,7 +90,9 @@ fn a_loop_that_can_fill_the_buffer_is_never_said_to_be_explored() {
     let text =
         "X86_64 t {} P0 | P1; L: movl $1,(x) | movl $1,(y); cmpl $0,(y) | ; je L | ; exists x=1";
     let test: Test = text.parse().unwrap();
-    assert!(test.explore(Model::Tso, Duration::MAX).unwrap().cut_short().is_some());
+    assert!(
+        test.explore(Model::Tso, Limits::lasting(Duration::MAX)).unwrap().cut_short().is_some()
+    );
     assert_eq!(states(&test, Model::Sc), ["[x]=1;"]);
 }
 
@@ -111,7 +116,8 @@ fn every_way_of_writing_a_fence_is_one() {
 
 #[test]
 fn a_run_that_can_never_end_is_noticed() {
-    let can_hang = |test: Test| test.explore(Model::Sc, Duration::MAX).unwrap().can_hang;
+    let can_hang =
+        |test: Test| test.explore(Model::Sc, Limits::lasting(Duration::MAX)).unwrap().can_hang;
     let polite = "X86 t {} P0|P1; mov [x],1 | mov [y],1; L: cmp [y],1 | L: cmp [x],1; je L | je L;\
                   mov [x],0 | mov [y],0; forall x=0";
     assert!(can_hang(polite.parse().unwrap()));

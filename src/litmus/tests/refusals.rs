@@ -1,8 +1,9 @@
 use super::*;
 
 fn refusal(text: &str) -> String {
-    let explored =
-        text.parse().and_then(|test: Test| test.explore(Model::Tso, Duration::MAX).map(drop));
+    let explored = text
+        .parse()
+        .and_then(|test: Test| test.explore(Model::Tso, Limits::lasting(Duration::MAX)).map(drop));
     explored.expect_err(text).to_string()
 }
 

@@ -1,0 +1,119 @@
+//! What `explore` and `fences` can be asked about, and the flags that they share.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+
+use super::options::{Given, duration};
+use crate::explore::Question;
+use crate::litmus::Source;
+use crate::model::Limits;
+use crate::{Condition, Error, Explore, Model, Modelled, Subject, algorithms, rmm, text};
+
+#[derive(Args)]
+pub(super) struct Exploring {
+    /// Algorithms, .rmm programs, or litmus tests: built-in names, files, folders or @lists
+    #[arg(required = true, value_name = "SUBJECT")]
+    subjects: Vec<PathBuf>,
+    /// sc, tso or pso [default: tso, or pso for non-temporal stores]
+    #[arg(long)]
+    pub model: Option<Model>,
+    /// For an algorithm: lin, tso-lin, qc or sc [default: its own]
+    #[arg(long)]
+    pub condition: Option<Condition>,
+    /// For an algorithm: judge by its invariants over buffers alone
+    #[arg(long, conflicts_with = "condition")]
+    only_invariants: bool,
+    /// For an algorithm: how many threads
+    #[arg(long)]
+    threads: Option<usize>,
+    /// For an algorithm: the operations of each thread, or a workload's size
+    #[arg(long)]
+    operations: Option<usize>,
+    /// For an algorithm: the most stores in a buffer [default: 32]
+    #[arg(long, value_name = "STORES")]
+    buffer: Option<usize>,
+    /// How long to work on each subject before answering `undecided`
+    #[arg(long, default_value = "1m", value_parser = duration)]
+    time: Duration,
+    /// How many megabytes to hold for each subject before answering `undecided`
+    #[arg(long, default_value_t = 1024, value_name = "MB", value_parser = clap::value_parser!(u32).range(1..))]
+    memory: u32,
+}
+
+pub(super) enum Target {
+    Algorithm(Box<Subject<Modelled>>),
+    Program(PathBuf),
+    Test(Source),
+}
+
+impl Exploring {
+    pub fn targets(&self) -> Vec<Result<Target, Error>> {
+        let find = |argument: &PathBuf| {
+            if argument.extension().is_some_and(|it| it.eq_ignore_ascii_case("rmm")) {
+                return vec![Ok(Target::Program(argument.clone()))];
+            }
+            let algorithm = algorithms::find(&argument.to_string_lossy());
+            if let (Ok(subject), false) = (&algorithm, argument.is_file()) {
+                return vec![Ok(Target::Algorithm(subject.clone().into()))];
+            }
+            let with_algorithms = |error| match error {
+                Error::Usage(tests) => {
+                    let names =
+                        text::join(algorithms::all::<Modelled>().iter().map(Subject::name), ", ");
+                    Error::Usage(format!("{tests}; or an algorithm: {names}"))
+                }
+                other => other,
+            };
+            let tests = Source::find_all(std::slice::from_ref(argument));
+            tests.into_iter().map(|test| test.map(Target::Test).map_err(with_algorithms)).collect()
+        };
+        self.subjects.iter().flat_map(find).collect()
+    }
+
+    /// Starts the clock for one litmus test or program.
+    pub fn limits(&self) -> Result<Limits, Error> {
+        let Self { condition, threads, operations, buffer, only_invariants, .. } = self;
+        if condition.is_some() || threads.or(*operations).or(*buffer).is_some() || *only_invariants
+        {
+            let flags = "--condition, --only-invariants, --threads, --operations and --buffer";
+            return Err(Error::Usage(format!("{flags} are for algorithms")));
+        }
+        Ok(Limits { bytes: self.bytes(), ..Limits::lasting(self.time) })
+    }
+
+    fn bytes(&self) -> usize {
+        (self.memory as usize).saturating_mul(1 << 20)
+    }
+
+    pub fn of_algorithm(&self, subject: &Subject<Modelled>, model: Model) -> Explore {
+        Explore::new(subject)
+            .model(model)
+            .time(self.time)
+            .memory(self.bytes())
+            .only_invariants(self.only_invariants)
+            .given(self.condition, Explore::condition)
+            .given(self.threads, Explore::threads)
+            .given(self.operations, Explore::operations)
+            .given(self.buffer, Explore::buffer)
+    }
+}
+
+impl Target {
+    /// Blames its file for an error.
+    pub fn blame(&self, error: Error) -> Error {
+        match self {
+            Self::Algorithm(_) => error,
+            Self::Program(file) => error.in_file(file),
+            Self::Test(source) => error.in_file(source.path()),
+        }
+    }
+}
+
+pub(super) fn load_program(file: &Path, model: Model) -> Result<(rmm::Program, Question), Error> {
+    let name = text::clip(&file.to_string_lossy(), usize::MAX);
+    let question =
+        Question { name, promise: "no forbidden state".into(), model, bounds: "none".into() };
+    Ok((text::read(file)?.parse()?, question))
+}

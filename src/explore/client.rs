@@ -1,0 +1,102 @@
+//! The operations that each thread performs, which bound an exploration.
+
+use crate::Error;
+use crate::history::{Method, Operation};
+use crate::memory::Modelled;
+use crate::subject::{Call, Subject};
+use crate::text::join;
+
+const OPERATIONS_BY_DEFAULT: usize = 2;
+const MOST_OPERATIONS: usize = 100;
+
+#[derive(Clone)]
+pub(super) struct Client {
+    pub roles: Vec<usize>,
+    /// Each operation's call, its number, and how a history shows it.
+    pub threads: Vec<Vec<(usize, u32, Operation)>>,
+    /// A workload's.
+    pub size: usize,
+}
+
+impl Client {
+    /// The subject's own client, with its lists repeated or cut to `operations`. A thread that it
+    /// has no list for goes through its role's operations in turn.
+    pub fn new(
+        subject: &Subject<Modelled>,
+        threads: Option<usize>,
+        operations: Option<usize>,
+    ) -> Result<Self, Error> {
+        if operations.is_some_and(|it| !(1..=MOST_OPERATIONS).contains(&it)) {
+            return Err(Error::Usage(format!(
+                "a thread can be explored with 1 to {MOST_OPERATIONS} operations"
+            )));
+        }
+        let (about, size) = (&subject.about, operations.unwrap_or(OPERATIONS_BY_DEFAULT));
+        let roles = subject
+            .assign_roles(threads.unwrap_or(subject.least_threads().max(about.client.len())))?;
+        let plan = |(thread, &role): (usize, &usize)| {
+            let calls = &subject.roles[role].calls;
+            calls
+                .iter()
+                .try_for_each(|call| about.spec.validate_method(call.method))
+                .map_err(Error::Usage)?;
+            let call_of = |name: &str| {
+                let known = calls.iter().position(|call| call.method.name() == name);
+                known.ok_or_else(|| {
+                    Error::unknown("operation", name, calls.iter().map(|call| call.method))
+                })
+            };
+            let (listed, length): (Vec<_>, _) = match about.client.get(thread) {
+                _ if about.spec.is_invariant() => (vec![0], 1),
+                Some(names) => (
+                    names.iter().map(|name| call_of(name)).collect::<Result<_, _>>()?,
+                    operations.unwrap_or(names.len()),
+                ),
+                None => (
+                    (0..calls.len()).filter(|&it| calls[it].method != Method::Release).collect(),
+                    size.max(if operations.is_none() { calls.len() } else { 0 }),
+                ),
+            };
+            let mut planned = Vec::new();
+            for (&call, count) in listed.iter().cycle().take(length).zip(1..) {
+                let number = match calls[call].method {
+                    _ if about.spec.is_invariant() => size as u32,
+                    Method::Insert | Method::Remove | Method::Contains => 1,
+                    _ => 1000 * thread as u32 + count,
+                };
+                let takes_lock = matches!(calls[call].method, Method::Acquire | Method::TryAcquire);
+                for call in
+                    [call].into_iter().chain(takes_lock.then(|| call_of("release")).transpose()?)
+                {
+                    let Call { method, argument } = calls[call];
+                    planned.push((
+                        call,
+                        number,
+                        Operation::called(thread as u64, method, argument(number), 0),
+                    ));
+                }
+            }
+            Ok(planned)
+        };
+        Ok(Self {
+            threads: roles.iter().enumerate().map(plan).collect::<Result<_, Error>>()?,
+            roles,
+            size,
+        })
+    }
+
+    pub fn operations(&self) -> Vec<Vec<Operation>> {
+        self.threads.iter().map(|planned| planned.iter().map(|it| it.2.clone()).collect()).collect()
+    }
+
+    /// `write, write ‖ read`.
+    pub fn describe(&self, is_workload: bool) -> String {
+        match is_workload {
+            true => format!("{} threads, size {}", self.threads.len(), self.size),
+            false => join(
+                self.threads.iter().map(|planned| join(planned.iter().map(|it| it.2.method), ", ")),
+                " ‖ ",
+            ),
+        }
+    }
+}

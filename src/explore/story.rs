@@ -1,0 +1,108 @@
+//! Tells a run that went wrong: as a trace, and as a history for the checker to explain.
+
+use super::engine::Engine;
+use super::program::{Code, Local};
+use super::replay::Next;
+use crate::history::{History, Operation};
+use crate::memory::{Kind, Request};
+use crate::model::{Effect, Step, Store, Trace};
+
+impl Engine {
+    /// The access that a step makes, with its word's number and its operation's.
+    pub(super) fn request(&self, code: &Code, step: &Step<Local>) -> Option<(Request, usize)> {
+        let point =
+            code.next_point(step.thread, &step.local).filter(|_| step.local.fence.is_none())?;
+        match *self.replayer.borrow().at(point).1 {
+            Next::Access(request, word) => Some((request, word)),
+            _ => None,
+        }
+    }
+
+    /// The operation that a step is in, as far as it has got, with its place in the client.
+    fn operation(&self, code: &Code, step: &Step<Local>) -> Option<(usize, Operation)> {
+        let (result, replayer) = (code.result(&step.next), self.replayer.borrow());
+        let index = replayer.at(step.next.point?).0.operation;
+        let mut operation = replayer.client.threads[step.thread][index].2.clone();
+        result.inspect(|result| operation.answer(result.clone(), 0, 0));
+        Some((index, operation))
+    }
+
+    pub(super) fn trace(&self, code: &Code, steps: &[Step<Local>]) -> Trace {
+        let number = |bits: u64| bits as i64;
+        let spell = |store: &Store| format!("w{}={}", store.word, number(store.bits));
+        let threads = self.replayer.borrow().client.threads.len();
+        Trace::new(threads, steps, spell, |step| {
+            let access = self.request(code, step).map(|(Request { kind, source, .. }, word)| {
+                let event = match (step.effect, kind) {
+                    (Effect::Loaded { value, from_buffer }, _) => {
+                        format!(
+                            "loads {} from w{word}{}",
+                            number(value),
+                            if from_buffer { ", in its buffer" } else { "" }
+                        )
+                    }
+                    (Effect::Updated { old, new }, _) if old == new => {
+                        format!("atomically finds w{word}={}", number(old))
+                    }
+                    (Effect::Updated { old, new }, _) => {
+                        format!("atomically turns w{word} from {} to {}", number(old), number(new))
+                    }
+                    (_, Kind::Store(value, Some(site))) => {
+                        format!("stores w{word}={} ({})", number(value), site.name())
+                    }
+                    (_, Kind::Store(value, None)) => format!("stores w{word}={}", number(value)),
+                    _ => String::new(),
+                };
+                (Some(source.file()), Some(source.line() as usize), format!("  {event}"))
+            });
+            let fence = step
+                .local
+                .fence
+                .map(|(site, kind)| (None, None, format!("  {kind} at {}", site.name())));
+            let Some((_, operation)) = self.operation(code, step) else { return Vec::new() };
+            let is_call = step.local.point.is_none() || code.result(&step.local).is_some();
+            let call = is_call.then(|| (None, None, format!("calls {}", operation.spell_call())));
+            let ret = operation.answered.then(|| (None, None, format!("returns from {operation}")));
+            call.into_iter().chain(access).chain(fence).chain(ret).collect()
+        })
+    }
+
+    /// Time counts steps.
+    pub(super) fn history(&self, code: &Code, steps: &[Step<Local>]) -> History {
+        let mut operations = Vec::<(usize, Operation)>::new();
+        for (step, now) in steps.iter().zip((0..).step_by(2)) {
+            let is_own = |operation: &Operation| operation.thread == step.thread as u64;
+            if let Some((index, so_far)) = self.operation(code, step) {
+                let known = operations
+                    .iter()
+                    .position(|it| it.0 == index && is_own(&it.1))
+                    .unwrap_or_else(|| {
+                        operations.push((
+                            index,
+                            Operation::called(
+                                so_far.thread,
+                                so_far.method,
+                                so_far.arg.clone(),
+                                now,
+                            ),
+                        ));
+                        operations.len() - 1
+                    });
+                if so_far.answered && !operations[known].1.answered {
+                    operations[known].1.answer(so_far.result, now + 1, u64::MAX);
+                }
+            }
+            for (index, operation) in
+                operations.iter_mut().filter(|it| is_own(&it.1) && it.1.answered)
+            {
+                if step.buffer.iter().all(|store| usize::from(store.operation) != *index) {
+                    operation.visible = operation.visible.min(now + 1);
+                }
+            }
+        }
+        History::new(
+            self.spec.to_header(),
+            operations.into_iter().map(|(_, operation)| operation).collect(),
+        )
+    }
+}

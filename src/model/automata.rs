@@ -1,0 +1,190 @@
+//! Threads as finite automata over finite values, which is what a complete search needs.
+
+use super::{Action, Placement, Program, Store};
+
+/// A value, by its place in its variable's domain.
+pub(crate) type Index = u16;
+/// A variable and a value.
+pub(crate) type Access = (u16, Index);
+
+pub(crate) struct Automata {
+    /// For each variable, the values that it can start with.
+    pub first_values: Vec<std::ops::Range<u32>>,
+    /// For each thread and state, the ways out. A thread starts in state 0.
+    pub threads: Vec<Vec<Vec<Transition>>>,
+    /// What must not happen: each gives every thread the states that count for it, or else any.
+    pub forbidden: Vec<Vec<Option<Vec<bool>>>>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Transition {
+    pub operation: Operation,
+    pub to: u32,
+    /// For the front end, to say where it came from.
+    pub origin: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Operation {
+    Nop,
+    Read(Access),
+    /// With its fence site.
+    Write(Access, usize),
+    Fence,
+    StoreFence,
+    /// One step. With no write it does not wait for the buffer, and with no read it is a fence.
+    Atomic {
+        reads: Vec<Access>,
+        writes: Vec<Access>,
+    },
+}
+
+pub(crate) struct Fenced<'a> {
+    pub automata: &'a Automata,
+    pub fences: &'a Placement,
+}
+
+/// A state, and how far the thread is through one of its transitions.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Local {
+    pub state: u32,
+    within: Option<Within>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Within {
+    transition: u32,
+    part: u32,
+    is_exclusive: bool,
+}
+
+/// One of the actions that a transition takes.
+#[derive(Clone, Copy)]
+struct Part {
+    action: Action,
+    expects: Option<Index>,
+    leaves: Option<Index>,
+}
+
+impl Automata {
+    pub fn transition(&self, thread: usize, local: &Local, choice: usize) -> &Transition {
+        let number = local.within.map_or(choice, |within| within.transition as usize);
+        &self.threads[thread][local.state as usize][number]
+    }
+
+    pub fn is_forbidden(&self, local_of: impl Fn(usize) -> Local) -> bool {
+        let is_at = |(thread, states): (usize, &Option<Vec<bool>>)| {
+            let Local { state, within } = local_of(thread);
+            states.as_ref().is_none_or(|states| within.is_none() && states[state as usize])
+        };
+        self.forbidden.iter().any(|each| each.iter().enumerate().all(is_at))
+    }
+}
+
+impl Fenced<'_> {
+    pub fn fence_after(&self, operation: &Operation) -> Option<&'static Operation> {
+        let &Operation::Write(_, site) = operation else { return None };
+        match Action::of_fence(self.fences[site]?) {
+            Action::Fence => Some(&Operation::Fence),
+            Action::StoreFence => Some(&Operation::StoreFence),
+            _ => None,
+        }
+    }
+
+    fn parts(&self, operation: &Operation) -> Vec<Part> {
+        let plain = |action| Part { action, expects: None, leaves: None };
+        let load = |&(word, value): &Access| Part {
+            expects: Some(value),
+            ..plain(Action::Load { word: word.into() })
+        };
+        match operation {
+            Operation::Nop => vec![plain(Action::Compute)],
+            Operation::Fence => vec![plain(Action::Fence)],
+            Operation::StoreFence => vec![plain(Action::StoreFence)],
+            Operation::Read(access) => vec![load(access)],
+            &Operation::Write((word, value), site) => {
+                let fence = self.fences[site].map(|fence| plain(Action::of_fence(fence)));
+                [plain(Action::Store(Store::whole(word.into(), value.into())))]
+                    .into_iter()
+                    .chain(fence)
+                    .collect()
+            }
+            Operation::Atomic { reads, writes } if writes.is_empty() => {
+                reads.iter().map(load).collect()
+            }
+            Operation::Atomic { reads, writes } => {
+                let value_in =
+                    |accesses: &[Access], word| Some(accesses.iter().find(|it| it.0 == word)?.1);
+                let update = |&(word, _): &Access| Part {
+                    action: Action::Update { word: word.into(), mask: !0 },
+                    expects: value_in(reads, word),
+                    leaves: value_in(writes, word),
+                };
+                let words =
+                    reads.iter().chain(writes.iter().filter(|it| value_in(reads, it.0).is_none()));
+                reads
+                    .is_empty()
+                    .then(|| plain(Action::Fence))
+                    .into_iter()
+                    .chain(words.map(update))
+                    .collect()
+            }
+        }
+    }
+}
+
+impl Program for Fenced<'_> {
+    type Local = Local;
+
+    fn first_memories(&self) -> Vec<Vec<u64>> {
+        self.automata.first_values.iter().fold(vec![Vec::new()], |memories, values| {
+            let extended = |memory: &Vec<u64>| -> Vec<_> {
+                values.clone().map(|value| [&memory[..], &[value.into()]].concat()).collect()
+            };
+            memories.iter().flat_map(extended).collect()
+        })
+    }
+
+    fn first_locals(&self) -> Vec<Local> {
+        vec![Local { state: 0, within: None }; self.automata.threads.len()]
+    }
+
+    fn choices(&self, thread: usize, local: &Local) -> usize {
+        local.within.map_or(self.automata.threads[thread][local.state as usize].len(), |_| 1)
+    }
+
+    fn action(&self, thread: usize, local: &Local, choice: usize) -> Action {
+        let operation = &self.automata.transition(thread, local, choice).operation;
+        self.parts(operation)[local.within.map_or(0, |it| it.part as usize)].action
+    }
+
+    fn advance(&self, thread: usize, local: &mut Local, choice: usize, word: &mut u64) -> bool {
+        let Transition { operation, to, .. } = self.automata.transition(thread, local, choice);
+        let (transition, part) =
+            local.within.map_or((choice as u32, 0), |it| (it.transition, it.part));
+        let parts = self.parts(operation);
+        let Part { action, expects, leaves } = parts[part as usize];
+        if expects.is_some_and(|value| *word != u64::from(value)) {
+            return false;
+        }
+        *word = leaves.map_or(*word, u64::from);
+        let is_exclusive = matches!(action, Action::Load { .. } | Action::Update { .. });
+        *local = match part as usize + 1 < parts.len() {
+            true => Local {
+                within: Some(Within { transition, part: part + 1, is_exclusive }),
+                ..*local
+            },
+            false => Local { state: *to, within: None },
+        };
+        true
+    }
+
+    fn is_watched(&self, thread: usize, local: &Local) -> bool {
+        let mut states = self.automata.forbidden.iter().filter_map(|each| each[thread].as_ref());
+        local.within.is_none() && states.any(|states| states[local.state as usize])
+    }
+
+    fn is_exclusive(&self, local: &Local) -> bool {
+        local.within.is_some_and(|within| within.is_exclusive)
+    }
+}

@@ -1,0 +1,126 @@
+//! What a configuration has to have for a forbidden state to be reachable from it.
+//!
+//! Each method turns a constraint on the configuration after a step into one on that before it,
+//! or answers `None` if no configuration can take the step and then meet the constraint.
+
+use std::ops::Range;
+
+use super::automata::{Access, Index};
+
+#[derive(Clone, PartialEq)]
+pub(super) struct Constraint {
+    memory: Vec<Option<Index>>,
+    /// For each thread, its loads that took effect before now, the first in program order last.
+    obligations: Vec<Vec<Access>>,
+    /// For each thread and variable, under PSO.
+    queues: Vec<Queue>,
+}
+
+/// Stores on their way to one variable. Two that leave together are as good as the second alone,
+/// so a longer queue can do whatever a shorter one can, as long as its newest store is the same.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Queue {
+    /// A subsequence that it has to hold, oldest first.
+    values: Vec<Index>,
+    /// Whether the last of those has to be its newest. With none, it then has to be empty.
+    is_exact_at_end: bool,
+}
+
+fn is_subsequence<T: PartialEq>(short: &[T], long: &[T]) -> bool {
+    let mut rest = long.iter();
+    short.iter().all(|item| rest.any(|other| other == item))
+}
+
+impl Constraint {
+    pub fn anything(threads: usize, variables: usize, has_queues: bool) -> Self {
+        let queues = vec![Queue::default(); if has_queues { threads * variables } else { 0 }];
+        Self { memory: vec![None; variables], obligations: vec![Vec::new(); threads], queues }
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + size_of_val(&*self.memory)
+            + 2 * (size_of_val(&*self.obligations) + size_of_val(&*self.queues))
+    }
+
+    pub fn asks_no_more_than(&self, other: &Self) -> bool {
+        self.memory.iter().zip(&other.memory).all(|(a, b)| a.is_none() || a == b)
+            && self.obligations.iter().zip(&other.obligations).all(|(a, b)| is_subsequence(a, b))
+            && self.queues.iter().zip(&other.queues).all(|(a, b)| a.asks_no_more_than(b))
+    }
+
+    pub fn allows_start(&self, first_values: &[Range<u32>]) -> bool {
+        self.memory
+            .iter()
+            .zip(first_values)
+            .all(|(value, first)| value.is_none_or(|it| first.contains(&it.into())))
+            && self.obligations.iter().all(Vec::is_empty)
+            && self.queues.iter().all(|queue| queue.values.is_empty())
+    }
+
+    pub fn queues(&mut self, thread: usize) -> &mut [Queue] {
+        self.queues.chunks_mut(self.memory.len().max(1)).nth(thread).unwrap_or_default()
+    }
+
+    pub fn queue(&mut self, thread: usize, variable: u16) -> &mut Queue {
+        &mut self.queues(thread)[usize::from(variable)]
+    }
+
+    pub fn require_in_memory(&mut self, (variable, value): Access) -> Option<()> {
+        (*self.memory[usize::from(variable)].get_or_insert(value) == value).then_some(())
+    }
+
+    pub fn require_no_obligation(&self, thread: usize) -> Option<()> {
+        self.obligations[thread].is_empty().then_some(())
+    }
+
+    pub fn oblige(&mut self, thread: usize, load: Access) {
+        self.obligations[thread].push(load);
+    }
+
+    /// The last of the thread's loads takes effect now.
+    pub fn meet_obligation(mut self, thread: usize) -> Option<Self> {
+        let last = *self.obligations[thread].first()?;
+        self.obligations[thread].remove(0);
+        self.require_in_memory(last).map(|()| self)
+    }
+
+    /// The thread's store reaches memory. Its later loads of that variable that took effect before
+    /// now found the store in its buffer.
+    pub fn undo_commit(mut self, thread: usize, store @ (variable, _): Access) -> Option<Self> {
+        self.require_in_memory(store)?;
+        self.memory[usize::from(variable)] = None;
+        let obligations = &mut self.obligations[thread];
+        obligations.retain(|&load| load != store);
+        obligations.iter().all(|load| load.0 != variable).then_some(self)
+    }
+}
+
+impl Queue {
+    fn asks_no_more_than(&self, other: &Self) -> bool {
+        let ends_alike = other.is_exact_at_end && self.values.last() == other.values.last();
+        (ends_alike || !self.is_exact_at_end) && is_subsequence(&self.values, &other.values)
+    }
+
+    pub fn require_empty(&mut self) -> Option<()> {
+        self.is_exact_at_end = true;
+        self.values.is_empty().then_some(())
+    }
+
+    pub fn require_newest(&mut self, value: Index) -> Option<()> {
+        if self.values.last() != Some(&value) {
+            (!self.is_exact_at_end).then(|| self.values.push(value))?;
+        }
+        self.is_exact_at_end = true;
+        Some(())
+    }
+
+    pub fn undo_leave(&mut self, value: Index) {
+        self.values.insert(0, value);
+    }
+
+    pub fn undo_enter(&mut self, value: Index) -> Option<()> {
+        let was_asked_for = self.values.pop_if(|last| *last == value).is_some();
+        (!std::mem::take(&mut self.is_exact_at_end) || was_asked_for).then_some(())
+    }
+}

@@ -1,0 +1,160 @@
+use super::*;
+use crate::machine::Dice;
+use crate::memory::Fence;
+use crate::model::synthesise;
+use crate::text::join;
+
+const LIMITS: Limits =
+    Limits { longest_buffer: 0, bytes: 1 << 30, deadline: None, may_loop: false };
+
+fn is_reachable(source: &str, model: Model) -> bool {
+    let program: Program = source.parse().unwrap();
+    match program.explore(model, &vec![None; program.sites.len()], LIMITS).0 {
+        Answer::Undecided(cut) => panic!("{cut}"),
+        answer => matches!(answer, Answer::Reachable(_)),
+    }
+}
+
+fn fence_sets(source: &str, model: Model) -> Vec<String> {
+    let program: Program = source.parse().unwrap();
+    let probe = |fences: &Placement| Ok::<_, ()>(program.probe(model, fences, LIMITS));
+    let spell = |set: &Placement| {
+        join(
+            program
+                .sites
+                .iter()
+                .zip(set)
+                .filter_map(|(site, &kind)| Some(format!("{site}={}", kind?))),
+            " ",
+        )
+    };
+    synthesise(program.sites.len(), model, probe).unwrap().sets.iter().map(spell).collect()
+}
+
+const FLAGS: &str = "forbidden IN IN
+    data spare = * : [0:1]
+    macro rival(place) process data flag = 0 : [0:1] text
+        write: flag[my] := 1;
+        write: [place] := 0;
+        read: flag[0] = 0;
+        IN: nop
+    endmacro
+    rival(0) rival(1 - 1)";
+
+#[test]
+fn every_minimal_set_is_found_with_its_weakest_kinds() {
+    assert_eq!(fence_sets(FLAGS, Model::Sc), [""]);
+    assert_eq!(fence_sets(FLAGS, Model::Tso).len(), 4);
+    let passing = "forbidden * BAD data x = 0 : [0:1], y = 0 : [0:1]
+        process text write: x := 1;
+        write: y := 1
+        process text read: y = 1; read: x = 0; BAD: nop";
+    assert_eq!(fence_sets(passing, Model::Tso), [""]);
+    assert_eq!(fence_sets(passing, Model::Pso), ["P0:L2=sfence"]);
+    assert_eq!(fence_sets(&passing.replace("x = 0;", "x = 1;"), Model::Pso), [""; 0]);
+}
+
+#[test]
+fn a_locked_block_is_one_step() {
+    let swap = |reader: &str| {
+        format!(
+            "forbidden * BAD data x = 0 : [-1:1] y = 0 : [0:1]
+             process text locked {{ write: x := -1; read: x = -1; write: y := 1 or assume: false }}
+             process registers $r = * : [-1:1] text {reader}; assume: not [$r = 0 || $r > 0]; BAD: nop"
+        )
+    };
+    assert!(!is_reachable(&swap("read: $r := x; read: y = 0"), Model::Pso));
+    assert!(is_reachable(&swap("read: y = 0; read: $r := x"), Model::Pso));
+    assert!(!is_reachable(&swap("locked { read: y = 0; read: $r := x }"), Model::Pso));
+}
+
+#[test]
+fn buffers_of_any_length_are_covered() {
+    let endless = "forbidden * BAD data x = 0 : [0:1] y = 0 : [0:1]
+        process text L: write: x := 1; write: y := 1; goto L
+        process text read: y = 1; read: x = 0; BAD: nop";
+    assert!(!is_reachable(endless, Model::Tso) && is_reachable(endless, Model::Pso));
+    // Each has to leave twenty stores in its buffer.
+    let deep = "forbidden IN IN process(2) data x = 0 : [0:1] registers $i = 0 : [0:20] text
+        while $i < 20 do { write: x[my] := 1; $i := $i + 1 }; read: x[0] = 0; IN: nop";
+    assert!(is_reachable(deep, Model::Tso) && !is_reachable(deep, Model::Sc));
+}
+
+fn random_program(dice: &mut Dice, loops: bool) -> String {
+    let mut process = |number: usize| {
+        let mut instruction = |index: usize| {
+            let (mine, theirs) = (["x", "y", "z"][number], ["x", "y", "z"][dice.below(3)]);
+            let (variable, value) = (if dice.one_in(2) { mine } else { theirs }, dice.below(3));
+            match dice.below(12) + 6 * index / 3 {
+                0..5 => format!("write: {variable} := {}", 1 + value % 2),
+                5 => format!("cas({variable}, {}, {value})", dice.below(2)),
+                6 if loops => format!("either {{ goto L or write: {variable} := {value} }}"),
+                6 => ["fence", "locked write: z := 1"][value % 2].to_owned(),
+                _ => format!(
+                    "read: {} = {}",
+                    ["y", "x", theirs][(number + value / 2 * 2).min(2)],
+                    [0, 0, 0, 1, 2][dice.below(5)]
+                ),
+            }
+        };
+        format!("process text L: {}; END: nop\n", join((0..4).map(&mut instruction), ";\n"))
+    };
+    format!(
+        "forbidden END END data x = 0 : [0:2] y = 0 : [0:2] z = * : [0:2]\n{}{}",
+        process(0),
+        process(1)
+    )
+}
+
+#[test]
+fn the_backward_search_agrees_with_the_forward_one_on_random_programs() {
+    let (dice, mut differences) = (&mut Dice::new(1), [0; 2]);
+    for case in 0..3000 * std::env::var("STOREBUF_THOROUGH").map_or(1, |_| 20) {
+        let source = random_program(dice, case % 4 == 0);
+        let program: Program = source.parse().unwrap();
+        let kind = |_| dice.one_in(6).then(|| [Fence::Mfence, Fence::Sfence][dice.below(2)]);
+        let fenced = &Fenced {
+            automata: &program.automata,
+            fences: &(0..program.sites.len()).map(kind).collect(),
+        };
+        let answers = [Model::Sc, Model::Tso, Model::Pso].map(|model| {
+            let is_forbidden = |space: &Space<Fenced>, state| {
+                program.automata.is_forbidden(|it| *space.local(state, it))
+            };
+            // These programs are too short for a longer buffer to make a difference.
+            let forward =
+                Space::explore(fenced, model, Limits { longest_buffer: 5, ..LIMITS }, is_forbidden)
+                    .found
+                    .is_some();
+            let backward = Backward::new(fenced, model).unwrap().is_reachable(LIMITS);
+            assert_eq!(backward, Ok(forward), "{model} {:?}\n{source}", fenced.fences);
+            forward
+        });
+        (0..2).for_each(|index| {
+            differences[index] += usize::from(answers[index] != answers[index + 1])
+        });
+    }
+    assert!(
+        differences.iter().all(|&count| count > 0),
+        "the models were not told apart: {differences:?}"
+    );
+}
+
+#[test]
+fn a_wrong_program_names_its_line() {
+    for (text, cause) in [
+        ("data\nx = 0 process text A: nop", "line 2: this has an unbounded domain"),
+        ("data\nx = 2 : [0:1] process text A: nop", "line 2: its first value is outside"),
+        ("process text\nA: goto B", "line 2: this process has no such label"),
+        ("process text\nB: nop", "line 1: process 0 has no such label"),
+        ("process(2) text\nA: nop", "line 1: this needs a label for each of 2"),
+        ("process text\nA: write: x := 1", "line 2: there is no global variable"),
+        ("process text\nA: nop nop", "line 2: expected `;` or `process`, but found `nop`"),
+        ("macro m(a)\nm(a) endmacro m(1)", "this macro calls itself"),
+        (&format!("process text\nA: {}", "{".repeat(10_000)), "line 2: this is nested past"),
+    ] {
+        let error = format!("forbidden A {text}").parse::<Program>().err().unwrap().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+    (0..FLAGS.len()).for_each(|cut| _ = FLAGS[..cut].parse::<Program>());
+}

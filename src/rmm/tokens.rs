@@ -1,0 +1,215 @@
+//! Tokens, with macros expanded.
+
+use std::fmt::Display;
+
+use rustc_hash::FxHashMap;
+
+use crate::{Error, text};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Token<'s> {
+    /// Empty at the end of the file.
+    pub text: &'s str,
+    at: usize,
+    pub line: usize,
+}
+
+pub(super) struct Tokens<'s> {
+    source: &'s str,
+    tokens: Vec<Token<'s>>,
+    pub next: usize,
+}
+
+struct Macro<'s> {
+    parameters: Vec<&'s str>,
+    body: Vec<Token<'s>>,
+}
+
+const MOST_TOKENS: usize = 1 << 20;
+pub(super) const DEEPEST: usize = 100;
+
+impl Token<'_> {
+    pub fn is_name(&self) -> bool {
+        self.text.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+    }
+}
+
+impl<'s> Tokens<'s> {
+    pub fn new(source: &'s str) -> Result<Self, Error> {
+        let raw = split(source)?;
+        let last = raw.last().ok_or(Error::input(None, "the file is empty"))?;
+        let end = Token { text: "", at: last.at + last.text.len(), line: last.line };
+        let mut tokens = Self { source, tokens: Vec::new(), next: 0 };
+        tokens.expand(&raw, &mut FxHashMap::default(), 0)?;
+        tokens.tokens.push(end);
+        Ok(tokens)
+    }
+
+    fn expand(
+        &mut self,
+        mut rest: &[Token<'s>],
+        macros: &mut FxHashMap<&'s str, Macro<'s>>,
+        depth: usize,
+    ) -> Result<(), Error> {
+        while let [token, after @ ..] = rest {
+            rest = after;
+            if self.tokens.len() > MOST_TOKENS || depth > DEEPEST {
+                return Err(
+                    self.error(*token, "this macro calls itself, or expands past a million tokens")
+                );
+            }
+            if token.text == "macro" {
+                let end = rest.iter().position(|it| it.text == "endmacro").filter(|&end| end > 0);
+                let end = end.ok_or_else(|| {
+                    self.error(*token, "a macro is `macro NAME(...) ... endmacro`")
+                })?;
+                let (parameters, body) = self.arguments(rest[0], &rest[1..end])?;
+                let parameters =
+                    parameters.iter().flat_map(|it| it.first()).map(|it| it.text).collect();
+                macros.insert(rest[0].text, Macro { parameters, body: body.to_vec() });
+                rest = &rest[end + 1..];
+            } else if let Some(called) =
+                macros.get(token.text).filter(|_| rest.first().is_some_and(|it| it.text == "("))
+            {
+                let arguments;
+                (arguments, rest) = self.arguments(*token, rest)?;
+                if arguments.len() != called.parameters.len() {
+                    return Err(self.error(
+                        *token,
+                        format_args!("this macro takes {} arguments", called.parameters.len()),
+                    ));
+                }
+                let mut body = Vec::new();
+                for word in &called.body {
+                    match called.parameters.iter().position(|&it| it == word.text) {
+                        // An argument stands on the line where it is used.
+                        Some(index) if body.len() <= MOST_TOKENS => body.extend(
+                            arguments[index].iter().map(|it| Token { line: word.line, ..*it }),
+                        ),
+                        Some(_) => {
+                            return Err(
+                                self.error(*token, "this macro expands past a million tokens")
+                            );
+                        }
+                        None => body.push(*word),
+                    }
+                }
+                self.expand(&body, macros, depth + 1)?;
+            } else {
+                self.tokens.push(*token);
+            }
+        }
+        Ok(())
+    }
+
+    /// What is between the brackets that `tokens` starts with, and what follows them.
+    fn arguments<'t>(
+        &self,
+        name: Token,
+        tokens: &'t [Token<'s>],
+    ) -> Result<(Vec<&'t [Token<'s>]>, &'t [Token<'s>]), Error> {
+        let (mut arguments, mut depth, mut start) = (Vec::new(), 0, 1);
+        for (index, token) in tokens.iter().enumerate() {
+            depth += i32::from(token.text == "(") - i32::from(token.text == ")");
+            if depth <= 0 && index == 0 {
+                break;
+            }
+            if depth == 0 || (depth == 1 && token.text == ",") {
+                arguments.extend((start < index).then(|| &tokens[start..index]));
+                start = index + 1;
+            }
+            if depth == 0 {
+                return Ok((arguments, &tokens[start..]));
+            }
+        }
+        Err(self.error(name, "a macro's name is followed by its arguments in ( )"))
+    }
+
+    pub fn ahead(&self, tokens: usize) -> Token<'s> {
+        self.tokens[(self.next + tokens).min(self.tokens.len() - 1)]
+    }
+
+    pub fn peek(&self) -> Token<'s> {
+        self.ahead(0)
+    }
+
+    pub fn take(&mut self) -> Token<'s> {
+        let token = self.peek();
+        self.next += usize::from(!token.text.is_empty());
+        token
+    }
+
+    pub fn eat(&mut self, text: &str) -> bool {
+        let found = self.peek().text == text;
+        self.next += usize::from(found);
+        found
+    }
+
+    pub fn expect(&mut self, text: &str) -> Result<(), Error> {
+        if self.eat(text) { Ok(()) } else { Err(self.expected(format_args!("`{text}`"))) }
+    }
+
+    pub fn integer(&mut self) -> Result<i64, Error> {
+        let sign = if self.eat("-") { -1 } else { 1 };
+        let number: i32 =
+            self.peek().text.parse().map_err(|_| self.expected("a number of at most 31 bits"))?;
+        self.take();
+        Ok(sign * i64::from(number))
+    }
+
+    pub fn line_of(&self, token: usize) -> usize {
+        self.tokens[token].line
+    }
+
+    /// The tokens from `first` to the last one taken.
+    pub fn text_from(&self, first: usize) -> String {
+        let spaced = text::join(self.tokens[first..self.next].iter().map(|token| token.text), " ");
+        let tight = [
+            (" : ", ": "),
+            (" [ my ]", "[my]"),
+            ("[ ", "["),
+            (" ]", "]"),
+            (" ( ", "("),
+            (" )", ")"),
+            (" ,", ","),
+        ];
+        text::excerpt(&tight.iter().fold(spaced, |text, (loose, tight)| text.replace(loose, tight)))
+    }
+
+    pub fn expected(&self, what: impl Display) -> Error {
+        let found = match self.peek().text {
+            "" => "the file ends".to_owned(),
+            word => format!("found `{}`", text::excerpt(word)),
+        };
+        self.error(self.peek(), format_args!("expected {what}, but {found}"))
+    }
+
+    pub fn error(&self, token: Token, cause: impl Display) -> Error {
+        Error::at_byte(self.source, token.at, cause)
+    }
+}
+
+fn split(source: &str) -> Result<Vec<Token<'_>>, Error> {
+    let (mut tokens, mut at, mut line) = (Vec::new(), 0, 1);
+    while let Some(first) = source[at..].chars().next() {
+        let rest = &source[at..];
+        let is_in_word = |c: char| c.is_ascii_alphanumeric() || c == '_';
+        let length = if let Some(comment) = rest.strip_prefix("/*") {
+            4 + comment
+                .find("*/")
+                .ok_or_else(|| Error::at_byte(source, at, "this is never closed"))?
+        } else if first == '$' || is_in_word(first) {
+            1 + rest[1..].find(|c| !is_in_word(c)).unwrap_or(rest.len() - 1)
+        } else {
+            let is_pair =
+                [":=", "!=", "<=", ">=", "&&", "||"].iter().any(|pair| rest.starts_with(pair));
+            if is_pair { 2 } else { first.len_utf8() }
+        };
+        let text = &rest[..length];
+        if !first.is_whitespace() && !text.starts_with("/*") {
+            tokens.push(Token { text, at, line });
+        }
+        (at, line) = (at + length, line + text.matches('\n').count());
+    }
+    Ok(tokens)
+}
