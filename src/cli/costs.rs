@@ -8,12 +8,19 @@ use super::options::Given;
 use crate::text::{self, rounded};
 use crate::{Condition, Error, Fence, Fences, Model, Report, Stores, Stress, algorithms};
 
-const TIME_EACH: Duration = Duration::from_millis(400);
+/// The sets take turns, so that a machine whose speed drifts treats them alike.
+const TURNS: usize = 9;
+const TIME_A_TURN: Duration = Duration::from_millis(50);
 
 pub(super) struct Costs {
     /// Cheapest first.
-    whole: Vec<Report>,
-    lacking: Vec<Report>,
+    whole: Vec<Measured>,
+    lacking: Vec<Measured>,
+}
+
+struct Measured {
+    fences: Fences,
+    turns: Vec<Report>,
 }
 
 impl Costs {
@@ -26,7 +33,7 @@ impl Costs {
     ) -> Result<Self, Error> {
         let stores = if model == Model::Pso { Stores::NonTemporal } else { Stores::Plain };
         let stress =
-            Stress::new(&algorithms::find(name)?).stores(stores).time(TIME_EACH).shrink(false);
+            Stress::new(&algorithms::find(name)?).stores(stores).time(TIME_A_TURN).shrink(false);
         let stress = stress.given(condition, Stress::condition);
         let (mut whole, mut lacking) = (Vec::new(), Vec::new());
         for set in sets.iter().map(Fences::listed) {
@@ -40,60 +47,66 @@ impl Costs {
             }
         }
         whole.dedup();
-        let run = |sets: Vec<Fences>| {
-            sets.into_iter()
-                .map(|it| stress.clone().fences(it).run())
-                .collect::<Result<Vec<_>, _>>()
-        };
-        let mut whole = run(whole)?;
-        whole.sort_by_key(nanoseconds);
-        Ok(Self { whole, lacking: run(lacking)? })
+        let mut whole = take_turns(&stress, whole)?;
+        whole.sort_by_key(Measured::nanoseconds);
+        Ok(Self { whole, lacking: take_turns(&stress, lacking)? })
+    }
+
+    fn warnings(&self) -> impl Iterator<Item = &String> {
+        self.whole.iter().take(1).flat_map(|it| it.turns[0].warnings())
     }
 
     pub fn to_text(&self) -> String {
         let headings = ["fences", "ns an operation", "violations a million operations"]
             .map(String::from)
             .to_vec();
-        let row = |report: &Report, is_whole: bool| {
-            let cost =
-                if is_whole { nanoseconds(report).to_string() } else { "one left out".to_owned() };
-            vec![report.fence_list().to_string(), cost, rounded(violations_a_million(report))]
+        let row = |it: &Measured, cost: String| {
+            vec![it.fences.to_string(), cost, rounded(it.violations_a_million())]
         };
-        let rows = self
-            .whole
-            .iter()
-            .map(|it| row(it, true))
-            .chain(self.lacking.iter().map(|it| row(it, false)));
-        let warnings = self
-            .whole
-            .iter()
-            .take(1)
-            .flat_map(Report::warnings)
-            .map(|it| format!("  Note: {it}\n"));
-        let table = text::table(4, "<>>", &[headings].into_iter().chain(rows).collect::<Vec<_>>());
-        format!("\n  On this machine, cheapest first:\n{table}{}", warnings.collect::<String>())
+        let whole = self.whole.iter().map(|it| row(it, it.nanoseconds().to_string()));
+        let lacking = self.lacking.iter().map(|it| row(it, "one left out".to_owned()));
+        let table = text::table(
+            4,
+            "<>>",
+            &[headings].into_iter().chain(whole).chain(lacking).collect::<Vec<_>>(),
+        );
+        let notes: String = self.warnings().map(|it| format!("  Note: {it}\n")).collect();
+        format!("\n  On this machine, cheapest first:\n{table}{notes}")
     }
 
     pub fn to_json(&self) -> serde_json::Value {
-        let fields = |report: &Report| {
-            json!({
-                "fences": report.fence_list().to_string(),
-                "ns": nanoseconds(report),
-                "violations_per_million": violations_a_million(report),
-                "warnings": report.warnings(),
-            })
-        };
-        json!({"sets": self.whole.iter().map(fields).collect::<Vec<_>>(), "one_left_out": self.lacking.iter().map(fields).collect::<Vec<_>>()})
+        let fields = |it: &Measured| json!({"fences": it.fences.to_string(), "ns": it.nanoseconds(), "violations_per_million": it.violations_a_million()});
+        let [sets, lacking] =
+            [&self.whole, &self.lacking].map(|all| all.iter().map(fields).collect::<Vec<_>>());
+        json!({"sets": sets, "one_left_out": lacking, "warnings": self.warnings().collect::<Vec<_>>()})
     }
 }
 
-/// The mean of the operations' median latencies.
-fn nanoseconds(report: &Report) -> u64 {
-    let medians =
-        report.latencies().iter().map(|latency| latency.percentile(50.0).as_nanos() as u64);
-    medians.sum::<u64>() / report.latencies().len().max(1) as u64
+fn take_turns(stress: &Stress, sets: Vec<Fences>) -> Result<Vec<Measured>, Error> {
+    let mut all: Vec<_> =
+        sets.into_iter().map(|fences| Measured { fences, turns: Vec::new() }).collect();
+    for seed in 0..TURNS as u64 {
+        for Measured { fences, turns } in &mut all {
+            turns.push(stress.clone().fences(fences.clone()).seed(seed).run()?);
+        }
+    }
+    Ok(all)
 }
 
-fn violations_a_million(report: &Report) -> f64 {
-    1e6 * report.totals().violations as f64 / report.totals().operations.max(1) as f64
+impl Measured {
+    /// In the median turn, the mean of the operations' median latencies.
+    fn nanoseconds(&self) -> u64 {
+        let of_turn = |report: &Report| {
+            let medians = report.latencies().iter().map(|it| it.percentile(50.0).as_nanos() as u64);
+            medians.sum::<u64>() / report.latencies().len().max(1) as u64
+        };
+        let mut turns: Vec<_> = self.turns.iter().map(of_turn).collect();
+        *turns.select_nth_unstable(TURNS / 2).1
+    }
+
+    fn violations_a_million(&self) -> f64 {
+        let totals = || self.turns.iter().map(Report::totals);
+        let operations: u64 = totals().map(|it| it.operations).sum();
+        1e6 * totals().map(|it| it.violations).sum::<u64>() as f64 / operations.max(1) as f64
+    }
 }

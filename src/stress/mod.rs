@@ -136,11 +136,13 @@ impl Stress {
     /// With the report, unless the verdict is [`Verdict::Ok`], or if the run could not be made.
     #[track_caller]
     pub fn assert_ok(self) {
-        let report = match self.until_violation(true).run() {
+        let mut report = match self.until_violation(true).run() {
             Ok(report) => report,
             Err(error) => panic!("{error}"),
         };
         report.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+        // They would only distract from a failure.
+        report.latencies.clear();
         assert!(report.verdict() == Verdict::Ok, "{report}");
     }
 

@@ -51,12 +51,13 @@ pub struct Report {
     pub(crate) threads: usize,
     pub(crate) cores: Cores,
     uncertainty: Option<Duration>,
+    has_sites: bool,
     seed: u64,
     totals: Progress,
     findings: Vec<Finding>,
     pub(super) shrunk: Option<Shrunk>,
     measures: Vec<Measure>,
-    latencies: Vec<Latency>,
+    pub(super) latencies: Vec<Latency>,
     warnings: Vec<String>,
     history: History,
 }
@@ -131,6 +132,7 @@ impl Report {
             threads: job.threads(),
             cores: job.placement.used(),
             uncertainty: tally.uncertainty.filter(|_| clock.is_none()).map(in_time),
+            has_sites: !job.subject.sites().is_empty(),
             seed: job.seed,
             totals,
             findings,
@@ -278,16 +280,14 @@ impl fmt::Display for Report {
         let promise =
             if spec.is_invariant() { spec.to_string() } else { format!("{spec}, {condition}") };
         writeln!(f, "{name}: {} ({promise})", self.verdict())?;
+        let fences =
+            if self.has_sites { format!("fences: {}; ", self.fence_list()) } else { String::new() };
         let stores = if self.stores == Stores::Plain {
             String::new()
         } else {
             format!("; {} stores", self.stores)
         };
-        writeln!(
-            f,
-            "  fences: {}{stores}; {threads} threads on cores {cores}; seed {seed}",
-            self.fence_list()
-        )?;
+        writeln!(f, "  {fences}{threads} threads on cores {cores}; seed {seed}{stores}")?;
         let (operations, rounds) = (counted(operations, "operation"), counted(rounds, "round"));
         writeln!(f, "  {operations} checked in {rounds}, in {elapsed:.2?}")?;
         if undecided > 0 {
@@ -306,6 +306,12 @@ impl fmt::Display for Report {
             writeln!(f, "\n  {}, in {}", finding.anomaly(), self.frequency(finding))?;
             writeln!(f, "    {}", finding.violation.reason())?;
             f.write_str(&finding.violation.table(&finding.history, 4))?;
+        }
+        if self.findings.iter().any(|finding| finding.scenario.is_some()) {
+            writeln!(
+                f,
+                "\n  Instants are in ticks of the time-stamp counter; a burst shares them."
+            )?;
         }
         if let Some(shrunk) = &self.shrunk {
             write!(f, "\n{shrunk}")?;

@@ -58,3 +58,20 @@ fn an_exploration_that_is_cut_short_is_undecided() {
         .run("explore t.litmus --time 1ms")
         .assert_says(3, "undecided");
 }
+
+#[test]
+fn fences_answers_for_each_kind_of_subject() {
+    let program = include_str!("../../docs/models.md").split("```text\n").nth(1).unwrap();
+    let scratch = Scratch::new().with("flags.rmm", program.split("```").next().unwrap());
+    let sets =
+        |subject| scratch.run(&format!("fences {subject} --json")).json()[0]["sets"].to_string();
+    assert_eq!(sets("flags.rmm"), r#"[{"P0:L5":"mfence","P1:L5":"mfence"}]"#);
+    assert_eq!(sets("MP --model pso"), r#"[{"P0:1":"sfence"}]"#);
+    assert_eq!(sets("spinlock"), "[{}]");
+    scratch.run("fences INC").assert_says(1, "no set of fences helps");
+    scratch.run("explore flags.rmm").assert_says(1, "read: flag[0] = 0 finds 0 in memory");
+    scratch.run("explore flags.rmm --fences all").assert_says(0, "buffers of any length");
+    scratch.run("explore flags.rmm --threads 3").assert_says(2, "are for algorithms");
+    scratch.run("explore crossbeam-deque").assert_says(2, "runs only on the hardware");
+    scratch.run("explore spmc-queue --memory 1").assert_says(3, "the memory budget ran out");
+}

@@ -60,7 +60,10 @@ fn a_malformed_history_in_any_format_names_its_line() {
         ),
         (&format!("[{WRITE}\n{{:process 0, :type :ok"), "2: the file is cut off"),
         (&format!("[{WRITE}\n{READ}\n"), "3: the file is cut off"),
-        (&format!("{WRITE}\n{{:process 0 :type :ok :f :read}}"), "2: this completes `read`"),
+        (
+            &format!("{WRITE}\n{{:process 0 :type :ok :f :read :value 1}}"),
+            "2: this completes `read`",
+        ),
         (&format!("\n{}", WRITE.replace(":write", ":enqueue")), "2: a `register` has no `enqueue`"),
         (&format!("{{:value {}", "[".repeat(100_000)), "1: values are nested past the limit"),
         ("0 :invoke :read nil\n0 :ok :read", "2: the line is cut off"),

@@ -2,7 +2,7 @@ use super::*;
 
 #[test]
 fn a_wrong_name_lists_the_valid_ones() {
-    run("stress five-slot").assert_says(2, "four-slot, three-slot");
+    run("stress five-slot").assert_says(2, "three-slot, four-slot");
     run("stress four-slot --fences write").assert_says(2, "write.latest, read.reading");
     run("stress four-slot --fences write.slot=full").assert_says(2, "mfence, locked, xchg");
     run("stress four-slot --condition strict").assert_says(2, "lin, tso-lin, qc, sc");
@@ -42,4 +42,12 @@ fn an_interrupt_prints_what_has_been_found() {
     let kill = format!("kill -INT {}", child.id());
     assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     Ran::from(child.wait_with_output().unwrap()).assert_says(0, "operations checked");
+}
+
+#[test]
+fn measuring_tries_each_kind_and_leaves_each_fence_out() {
+    let measured = &run("fences peterson --measure --json").json()[0]["measured"];
+    let sets = measured["sets"].as_array().unwrap();
+    assert!(sets.len() == 3 && sets.iter().all(|set| set["violations_per_million"] == 0.0));
+    assert_eq!(measured["one_left_out"][0]["fences"], "none");
 }

@@ -160,7 +160,8 @@ fn the_broad_search_agrees_with_brute_force() {
     });
 }
 
-/// Pairs of overlapping writes, each of which is a choice, and then a read of `last`.
+/// Pairs of overlapping writes, each of which is a choice, then a read of `last`, and then a write
+/// of 3, which no monitor sees through.
 fn many_choices(pairs: u64, last: u64) -> History {
     let write = |n: u64| {
         format!(
@@ -172,11 +173,15 @@ fn many_choices(pairs: u64, last: u64) -> History {
     };
     let read =
         format!(r#"{{"thread":0,"op":"read","result":{last},"call":{0},"return":{0}}}"#, 2 * pairs);
+    let late = format!(r#"{{"thread":0,"op":"write","arg":3,"call":{0},"return":{0}}}"#, 3 * pairs);
     let header =
         r#"{"format":"storebuf-history","version":1,"spec":"register","init":2}"#.to_owned();
-    crate::text::join([header].into_iter().chain((0..2 * pairs).map(write)).chain([read]), "\n")
-        .parse()
-        .unwrap()
+    crate::text::join(
+        [header].into_iter().chain((0..2 * pairs).map(write)).chain([read, late]),
+        "\n",
+    )
+    .parse()
+    .unwrap()
 }
 
 #[test]
@@ -184,8 +189,8 @@ fn a_long_history_is_decided_in_little_memory_or_says_how_far_it_got() {
     let check =
         |last, bytes| Checker::new().memory(bytes).check(&many_choices(50_000, last)).unwrap();
     assert_eq!(check(0, 1 << 20).verdict(), Verdict::Ok);
-    assert_eq!(check(2, 1 << 20).verdict(), Verdict::Violation);
-    assert!((1..100).contains(&check(2, 1000).ordered().unwrap()));
+    assert_eq!(check(3, 1 << 20).verdict(), Verdict::Violation);
+    assert!((1..100).contains(&check(3, 1000).ordered().unwrap()));
 }
 
 #[test]
