@@ -24,6 +24,8 @@ mod rmm;
 mod spec;
 mod stress;
 mod subject;
+#[cfg(feature = "cli")]
+mod sweep;
 mod text;
 
 pub use check::{Checked, Checker, Verdict, Violation};

@@ -9,7 +9,7 @@ use super::Outcome;
 use super::batch::{Printed, print_all};
 use super::console::Console;
 use super::evidence::Judged;
-use super::options::{Given, Judging, duration, ensure_writable};
+use super::options::{Given, Judging, duration, ensure_writable, is_same_file};
 use crate::{Checker, Error};
 
 /// Check recorded histories: storebuf's own, Jepsen's, Violin's or LinP's
@@ -63,7 +63,7 @@ impl Check {
         let [history] = &self.files[..] else {
             return Err(Error::Usage("--html draws one history; give one file".into()));
         };
-        if page.canonicalize().is_ok_and(|page| history.canonicalize().is_ok_and(|it| it == page)) {
+        if is_same_file(page, history) {
             return Err(Error::Usage(
                 "--html names the history itself, and would replace it".into(),
             ));

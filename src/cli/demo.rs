@@ -112,6 +112,7 @@ impl Demo {
         let fencing = Fencing { fences, stores: pattern.stores };
         let test = &fencing.load(source)?;
         let runner = Runner {
+            is_tuned: true,
             budget: Budget::Time(TIME_EACH_PATTERN),
             cores: self.cores.clone(),
             model: Model::of(pattern.stores),

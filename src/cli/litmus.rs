@@ -58,6 +58,7 @@ impl Litmus {
         require_x86()?;
         Topology::detect()?.select(self.cores.as_ref(), 1)?;
         let runner = Runner {
+            is_tuned: true,
             budget: self.iterations.map_or(Budget::Time(self.time), Budget::Iterations),
             cores: self.cores.clone(),
             model: self.model.unwrap_or(Model::of(self.fencing.stores)),

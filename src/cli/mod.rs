@@ -12,8 +12,10 @@ mod list;
 mod litmus;
 mod options;
 mod outcomes;
+mod report;
 mod states;
 mod stress;
+mod sweep;
 mod target;
 
 use std::process::ExitCode;
@@ -45,6 +47,8 @@ enum Command {
     Litmus(litmus::Litmus),
     Explore(explore::Explore),
     Fences(fences::Fences),
+    Sweep(sweep::Sweep),
+    Report(report::Report),
 }
 
 /// How a command ended. A later one outranks an earlier one.
@@ -78,6 +82,8 @@ pub fn main() -> ExitCode {
         Command::Litmus(litmus) => litmus.run(console),
         Command::Explore(explore) => explore.run(console),
         Command::Fences(fences) => fences.run(console),
+        Command::Sweep(sweep) => sweep.run(console),
+        Command::Report(report) => report.run(console),
     };
     ExitCode::from(match outcome.unwrap_or_else(|error| console.error(&error)) {
         Outcome::Fine => 0,

@@ -81,3 +81,7 @@ pub(super) fn ensure_writable(file: &Path) -> Result<(), Error> {
         .and_then(|_| if existed { Ok(()) } else { std::fs::remove_file(file) })
         .map_err(|error| Error::io(file, error))
 }
+
+pub(super) fn is_same_file(a: &Path, b: &Path) -> bool {
+    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+}

@@ -48,28 +48,32 @@ pub(super) enum Target {
     Test(Source),
 }
 
+pub(super) fn find_targets(arguments: &[PathBuf]) -> Vec<Result<Target, Error>> {
+    let find = |argument: &PathBuf| {
+        if argument.extension().is_some_and(|it| it.eq_ignore_ascii_case("rmm")) {
+            return vec![Ok(Target::Program(argument.clone()))];
+        }
+        let algorithm = algorithms::find(&argument.to_string_lossy());
+        if let (Ok(subject), false) = (&algorithm, argument.is_file()) {
+            return vec![Ok(Target::Algorithm(subject.clone().into()))];
+        }
+        let with_algorithms = |error| match error {
+            Error::Usage(tests) => {
+                let names =
+                    text::join(algorithms::all::<Modelled>().iter().map(Subject::name), ", ");
+                Error::Usage(format!("{tests}; or an algorithm: {names}"))
+            }
+            other => other,
+        };
+        let tests = Source::find_all(std::slice::from_ref(argument));
+        tests.into_iter().map(|test| test.map(Target::Test).map_err(with_algorithms)).collect()
+    };
+    arguments.iter().flat_map(find).collect()
+}
+
 impl Exploring {
     pub fn targets(&self) -> Vec<Result<Target, Error>> {
-        let find = |argument: &PathBuf| {
-            if argument.extension().is_some_and(|it| it.eq_ignore_ascii_case("rmm")) {
-                return vec![Ok(Target::Program(argument.clone()))];
-            }
-            let algorithm = algorithms::find(&argument.to_string_lossy());
-            if let (Ok(subject), false) = (&algorithm, argument.is_file()) {
-                return vec![Ok(Target::Algorithm(subject.clone().into()))];
-            }
-            let with_algorithms = |error| match error {
-                Error::Usage(tests) => {
-                    let names =
-                        text::join(algorithms::all::<Modelled>().iter().map(Subject::name), ", ");
-                    Error::Usage(format!("{tests}; or an algorithm: {names}"))
-                }
-                other => other,
-            };
-            let tests = Source::find_all(std::slice::from_ref(argument));
-            tests.into_iter().map(|test| test.map(Target::Test).map_err(with_algorithms)).collect()
-        };
-        self.subjects.iter().flat_map(find).collect()
+        find_targets(&self.subjects)
     }
 
     /// Starts the clock for one litmus test or program.

@@ -17,6 +17,6 @@ mod tests;
 
 pub(crate) use condition::{Quantifier, observation};
 pub(crate) use explore::Explored;
-pub(crate) use run::{Budget, Class, Observed, Outcome, Runner};
+pub(crate) use run::{Budget, Class, Observed, Outcome, Runner, wilson};
 pub(crate) use source::Source;
 pub(crate) use test::Test;

@@ -5,6 +5,7 @@ use super::instruction::{Computation, Instruction};
 use super::register::{self, Size};
 use crate::Error;
 use crate::memory::{Fence, Fences, Stores};
+use crate::text::join;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Test {
@@ -128,6 +129,17 @@ impl Pointer {
 impl Test {
     pub fn thread_count(&self) -> usize {
         self.threads.len()
+    }
+
+    /// What tells it from another test of the same name. Results files depend on this staying as
+    /// it is.
+    pub fn essence(&self) -> String {
+        let code = self.threads.iter().map(|thread| {
+            let lines = join(thread.lines.iter().map(|line| &line.text), ";");
+            format!("{} {lines}", join(thread.first_registers, ","))
+        });
+        let first = self.locations.iter().map(|it| format!("{}={}", it.name, join(&it.words, ",")));
+        format!("{} {}", join(first.chain(code), "|"), self.spell_condition())
     }
 
     /// One after each instruction.

@@ -3,6 +3,8 @@
 mod barrier;
 mod clock;
 mod crew;
+#[cfg(feature = "cli")]
+mod description;
 mod dice;
 mod pressure;
 mod topology;
@@ -15,6 +17,8 @@ pub(crate) mod instruction;
 pub(crate) use barrier::{Barrier, Patience, Stopped};
 pub(crate) use clock::{Clock, SkewMeter};
 pub(crate) use crew::{Crew, lock};
+#[cfg(feature = "cli")]
+pub(crate) use description::{Description, Distance, Map};
 pub(crate) use dice::Dice;
 pub(crate) use pressure::{Hold, Lines, Pressure};
 pub use topology::Cores;

@@ -44,3 +44,8 @@ pub fn stamp() -> u64 {
 pub fn doubt_about_stamps() -> Option<&'static str> {
     Some("this processor has no time-stamp counter")
 }
+
+#[cfg(feature = "cli")]
+pub fn hypervisor() -> Option<String> {
+    None
+}

@@ -122,3 +122,8 @@ pub fn doubt_about_stamps() -> Option<&'static str> {
     let serialises = intel || promised || set_by_kernel.unwrap_or(false);
     (!serialises).then_some("neither the processor nor the kernel says that `lfence` serialises")
 }
+
+#[cfg(feature = "cli")]
+pub fn hypervisor() -> Option<String> {
+    CpuId::new().get_hypervisor_info().map(|it| format!("{:?}", it.identify()))
+}

@@ -128,6 +128,17 @@ impl Fences {
         if let Choice::Only(fences) = &self.0 { fences } else { &[] }
     }
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn with_mfence_as(mut self, kind: Fence) -> Self {
+        let replace =
+            |known: &mut Fence| *known = if *known == Fence::Mfence { kind } else { *known };
+        match &mut self.0 {
+            Choice::Default(known) | Choice::All(known) => replace(known),
+            Choice::Only(fences) => fences.iter_mut().for_each(|(_, known)| replace(known)),
+        }
+        self
+    }
+
     /// Whether it is `all`, of any kind.
     #[cfg(feature = "cli")]
     pub(crate) fn is_everywhere(&self) -> bool {

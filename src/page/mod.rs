@@ -1,27 +1,31 @@
-//! Self-contained web pages. They have no script, and all text from files is escaped.
+//! Self-contained web pages. They fetch nothing, and all text from files is escaped.
 
+mod csv;
+mod report;
 mod timeline;
 mod window;
 
 use std::path::Path;
 
+pub(crate) use csv::save_csv;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
+pub(crate) use report::save_report;
 pub(crate) use timeline::Timeline;
 
 use crate::Error;
 
-fn save(file: &Path, title: &str, body: Markup) -> Result<(), Error> {
+fn save(file: &Path, title: &str, class: &str, body: Markup) -> Result<(), Error> {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
             head {
                 meta charset="utf-8";
                 meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
                 title { (title) }
                 style { (PreEscaped(include_str!("style.css"))) }
             }
-            body { h1 { (title) } (body) }
+            body class=(class) { h1 { (title) } (body) }
         }
     };
     std::fs::write(file, page.into_string()).map_err(|error| Error::io(file, error))

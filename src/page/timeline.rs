@@ -49,7 +49,7 @@ impl Timeline<'_> {
                 }
             }
         };
-        super::save(file, &self.title, body)
+        super::save(file, &self.title, "history", body)
     }
 
     fn instants(&self, index: usize) -> [String; 3] {

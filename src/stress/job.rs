@@ -42,6 +42,7 @@ pub(super) struct Job {
     pub condition: Condition,
     pub checker: Checker,
     pub seed: u64,
+    pub is_tuned: bool,
     pub plan: Plan,
     pub until_violation: bool,
     /// The only kind of violation that ends the run, if not every kind does.
@@ -81,6 +82,7 @@ impl Job {
             stores: stress.stores,
             plan: Plan::Random { longest: LONGEST_ROUND },
             sought: None,
+            is_tuned: stress.tuned,
             until_violation: stress.until_violation,
             subject,
             fences,

@@ -52,6 +52,7 @@ pub struct Stress {
     init: Option<Value>,
     until_violation: bool,
     shrink: bool,
+    tuned: bool,
 }
 
 impl Stress {
@@ -70,6 +71,7 @@ impl Stress {
             init: None,
             until_violation: false,
             shrink: true,
+            tuned: true,
         }
     }
 
@@ -121,6 +123,12 @@ impl Stress {
     /// Stops at the first violation, instead of using the whole budget to count them.
     pub fn until_violation(self, until_violation: bool) -> Self {
         Self { until_violation, ..self }
+    }
+
+    /// Whether to favour the settings that find the most, as it does by default. If not, a seed
+    /// gives the same rounds on every machine.
+    pub fn tuned(self, tuned: bool) -> Self {
+        Self { tuned, ..self }
     }
 
     /// Whether to cut a violation down to a few operations, as it does by default. That takes up to

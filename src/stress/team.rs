@@ -245,7 +245,9 @@ impl Leader {
     /// There is always a first trial, so that no run is `ok` with nothing checked.
     fn next_trial(&mut self, team: &Team) -> Option<Trial> {
         if let Some(began) = self.trial_began.replace(Instant::now()) {
-            self.tuner.reward(std::mem::take(&mut lock(&team.reward)), began.elapsed());
+            if team.run.job.is_tuned {
+                self.tuner.reward(std::mem::take(&mut lock(&team.reward)), began.elapsed());
+            }
             if team.run.finish.load(Relaxed) {
                 return None;
             }

@@ -7,6 +7,8 @@ mod formats;
 mod litmus;
 #[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
 mod stress;
+#[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
+mod sweep;
 
 use std::path::PathBuf;
 use std::process::{Command, Output};

@@ -65,7 +65,7 @@ impl<'r> Leader<'r> {
         } else {
             8
         };
-        self.is_scouting = self.dice.one_in(rarity);
+        self.is_scouting = self.run.is_tuned && self.dice.one_in(rarity);
         self.batch_began = Instant::now();
         Self::read(self.run, &mut self.tuner().suggest())
     }
@@ -101,6 +101,8 @@ impl<'r> Leader<'r> {
             });
         }
         let time = self.batch_began.elapsed();
-        self.tuner().reward(reward, time);
+        if self.run.is_tuned {
+            self.tuner().reward(reward, time);
+        }
     }
 }

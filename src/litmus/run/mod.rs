@@ -15,7 +15,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-pub(crate) use outcome::{Class, Observed, Outcome};
+pub(crate) use outcome::{Class, Observed, Outcome, wilson};
 use rustc_hash::FxHashMap;
 
 use self::outcome::Allowed;
@@ -49,6 +49,8 @@ pub(crate) struct Runner {
     /// What outcomes are judged by.
     pub model: Model,
     pub seed: u64,
+    /// If not, the settings are random whatever they find.
+    pub is_tuned: bool,
 }
 
 impl Runner {
@@ -75,6 +77,7 @@ impl Runner {
             workers: placement.threads,
             time,
             most_instances,
+            is_tuned: self.is_tuned,
             began: <_>::default(),
             claimed: 0.into(),
             finish: false.into(),

@@ -103,7 +103,7 @@ impl Observed {
     }
 }
 
-fn wilson(hits: f64, trials: f64) -> [f64; 2] {
+pub(crate) fn wilson(hits: f64, trials: f64) -> [f64; 2] {
     const Z: f64 = 1.959_964;
     let spread = Z * (hits * (trials - hits) / trials.max(1.0) + Z * Z / 4.0).sqrt();
     [-spread, spread]

@@ -26,6 +26,7 @@ pub(super) struct Run {
     pub workers: usize,
     pub time: Duration,
     pub most_instances: u64,
+    pub is_tuned: bool,
     /// Set by the first team to start.
     pub began: OnceLock<Instant>,
     /// The instances that teams have run, or are running.

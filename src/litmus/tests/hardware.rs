@@ -9,6 +9,7 @@ use crate::text::join;
 
 fn run(test: &Test, iterations: u64) -> Observed {
     let runner = Runner {
+        is_tuned: true,
         budget: Budget::Iterations(iterations),
         cores: None,
         model: Model::of(test.stores),
@@ -142,6 +143,7 @@ fn weak_outcomes_show() {
         let test = built_in(name);
         let shows = |seed| {
             let runner = Runner {
+                is_tuned: true,
                 budget: Budget::Time(Duration::from_millis(50)),
                 cores: None,
                 model: Model::Tso,

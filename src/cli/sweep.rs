@@ -1,0 +1,185 @@
+//! `storebuf sweep`.
+
+use std::collections::HashSet;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use serde_json::json;
+
+use super::Outcome;
+use super::console::Console;
+use super::options::duration;
+use super::outcomes::Table;
+use super::target::{Target, find_targets};
+use crate::litmus::{Budget, Runner, Test};
+use crate::machine::{Dice, Map, Topology, require_x86};
+use crate::sweep::{Appender, Cell, Grid, Near, Shard, Swept};
+use crate::text::counted;
+use crate::{Cores, Error, Fence, Fences, Model, Stores, Stress, Verdict, algorithms};
+
+/// Run a grid of settings on the hardware, into a results file
+#[derive(Args)]
+#[command(after_help = "Example: storebuf sweep SB R four-slot --out results.jsonl")]
+pub(super) struct Sweep {
+    /// Algorithms, or litmus tests: built-in names, files, folders or @lists
+    #[arg(required = true, value_name = "SUBJECT")]
+    subjects: Vec<PathBuf>,
+    /// The file to append to. Cells that it has already are skipped
+    #[arg(long, short, default_value = "results.jsonl", value_name = "FILE")]
+    out: PathBuf,
+    /// How long to run each cell
+    #[arg(long, default_value = "200ms", value_parser = duration)]
+    time: Duration,
+    /// A fence set; give the flag again for more [default: none, and for algorithms default and all]
+    #[arg(long)]
+    fences: Vec<Fences>,
+    /// What each mfence becomes [default: mfence, and for algorithms' default sets locked and xchg]
+    #[arg(long, value_delimiter = ',')]
+    kinds: Vec<Fence>,
+    /// plain, non-temporal [default: plain, and for algorithms both]
+    #[arg(long, value_delimiter = ',')]
+    stores: Vec<Stores>,
+    /// Thread counts, for the algorithms that scale [default: 2, and 4 if cores allow]
+    #[arg(long, value_delimiter = ',')]
+    threads: Vec<usize>,
+    /// siblings, cache, dies, sockets, or pairs for every two cores [default: the first four]
+    #[arg(long, value_delimiter = ',')]
+    placements: Vec<Near>,
+    /// The cores to choose from [default: all that this process may use]
+    #[arg(long)]
+    cores: Option<Cores>,
+    /// Run only this share of the cells, counting from 0
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+    /// Try the same random settings whatever they find, for comparing machines
+    #[arg(long)]
+    untuned: bool,
+    /// Seeds every cell [default: 0 if untuned, else random]
+    #[arg(long)]
+    seed: Option<u64>,
+}
+
+impl Sweep {
+    pub fn run(self, console: &Console) -> Result<Outcome, Error> {
+        require_x86()?;
+        let (mut cells, mut worst) = self.plan(console)?;
+        if cells.is_empty() && worst == Outcome::BadInput {
+            return Ok(worst);
+        }
+        let (mut results, planned) = (Appender::open(&self.out)?, cells.len());
+        cells.retain(|cell| !results.cells.contains(&cell.name));
+        let seed = self.seed.unwrap_or_else(|| if self.untuned { 0 } else { Dice::fresh_seed() });
+        let (meter, began, mut done) = (console.meter("sweeping"), Instant::now(), 0);
+        for (index, cell) in cells.iter().enumerate() {
+            let each = if index == 0 { self.time } else { began.elapsed() / index as u32 };
+            let left = humantime::format_duration(Duration::from_secs(
+                each.as_secs_f64().mul_add((cells.len() - index) as f64, 0.5) as u64,
+            ));
+            let watch = || {
+                meter.show(index as f64 / cells.len() as f64, format!("{left} left: {}", cell.name))
+            };
+            let played = watch().is_continue().then(|| self.play(cell, seed, &watch));
+            // A cell that was cut short is run again next time.
+            match played.filter(|_| !console.is_interrupted()) {
+                None => {
+                    worst = worst.max(Outcome::Undecided);
+                    break;
+                }
+                Some(Err(error)) => worst = worst.max(console.error(&error)),
+                Some(Ok((verdict, result))) => {
+                    let Cell { name, fences, threads, placement, .. } = cell;
+                    let settings = json!({"fence_set": fences.to_string(), "threads": threads, "placement": placement, "tuned": !self.untuned});
+                    let line = results.append(name, [result, settings])?;
+                    console.result(|| "", || line)?;
+                    (worst, done) = (worst.max(verdict.into()), done + 1);
+                }
+            }
+        }
+        drop(meter);
+        let (skipped, out) = (planned - cells.len(), self.out.display());
+        console.prose(format_args!(
+            "{out}: ran {done} of {}; {skipped} were there already\n",
+            counted(planned as u64, "cell")
+        ))?;
+        Ok(worst)
+    }
+
+    /// A bad subject gets its message, and the others still run.
+    fn plan(&self, console: &Console) -> Result<(Vec<Cell>, Outcome), Error> {
+        let cores = Topology::detect()?.select(self.cores.as_ref(), usize::MAX)?;
+        let map = Map::detect(&cores);
+        let grid = Grid {
+            fences: self.fences.clone(),
+            kinds: self.kinds.clone(),
+            stores: self.stores.clone(),
+            threads: self.threads.clone(),
+            placements: self.placements.clone(),
+            cores,
+            is_tuned: !self.untuned,
+        };
+        let cells_of = |target: &Target| match target {
+            Target::Algorithm(subject) => {
+                grid.cells(&Swept::Algorithm(algorithms::find(subject.name())?.into()), &map)
+            }
+            Target::Test(source) => {
+                grid.cells(&Swept::Test(source.clone(), source.load()?.into()), &map)
+            }
+            Target::Program(_) => Err(Error::Usage("a .rmm program can only be explored".into())),
+        };
+        let (mut cells, mut worst, mut names) = (Vec::new(), Outcome::Fine, HashSet::new());
+        for target in find_targets(&self.subjects) {
+            match target.and_then(|target| cells_of(&target).map_err(|error| target.blame(error))) {
+                Ok(more) => cells.extend(more),
+                Err(error) => worst = console.error(&error),
+            }
+        }
+        cells.retain(|cell| {
+            self.shard.is_none_or(|shard| shard.has(cell)) && names.insert(cell.name.clone())
+        });
+        Ok((cells, worst))
+    }
+
+    fn play(
+        &self,
+        cell: &Cell,
+        seed: u64,
+        watch: &impl Fn() -> ControlFlow<()>,
+    ) -> Result<(Verdict, serde_json::Value), Error> {
+        let Cell { fences, stores, threads, cores, .. } = cell;
+        match &cell.swept {
+            Swept::Algorithm(subject) => {
+                let stress = Stress::new(subject)
+                    .fences(fences.clone())
+                    .stores(*stores)
+                    .threads(*threads)
+                    .cores(cores.clone());
+                let report = stress
+                    .time(self.time)
+                    .seed(seed)
+                    .tuned(!self.untuned)
+                    .shrink(false)
+                    .run_watched(|_| watch())?;
+                Ok((report.verdict(), super::stress::to_json(&report)))
+            }
+            Swept::Test(source, test) => {
+                let mut test = Test::clone(test).fenced(fences)?;
+                test.stores = *stores;
+                let (budget, model) = (Budget::Time(self.time), Model::of(*stores));
+                let runner = Runner {
+                    budget,
+                    cores: Some(cores.clone()),
+                    model,
+                    seed,
+                    is_tuned: !self.untuned,
+                };
+                let observed = &runner
+                    .run(&test, |_, _| watch())
+                    .map_err(|error| error.in_file(source.path()))?;
+                let table = Table { source, test: &test, fences, observed };
+                Ok((table.verdict(), table.to_json()))
+            }
+        }
+    }
+}

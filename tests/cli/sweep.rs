@@ -1,0 +1,79 @@
+use super::*;
+
+const SWEEP: &str = "sweep SB MP R cas-lock --time 1ms --stores plain --fences none --fences all";
+
+fn cells(scratch: &Scratch, files: &[&str]) -> Vec<String> {
+    let content: String =
+        files.iter().map(|file| std::fs::read_to_string(scratch.path(file)).unwrap()).collect();
+    let cell = |line| serde_json::from_str::<serde_json::Value>(line).unwrap()["cell"].to_string();
+    let mut cells: Vec<_> = content.lines().map(cell).collect();
+    cells.sort();
+    cells
+}
+
+#[test]
+fn shards_and_resumed_sweeps_hold_exactly_the_cells_of_a_whole_one() {
+    let scratch = Scratch::new();
+    scratch.run(&format!("{SWEEP} --out whole")).assert_says(0, "0 were there already");
+    let whole = cells(&scratch, &["whole"]);
+    assert!(whole.len() >= 8);
+    (0..3).for_each(|shard| {
+        assert_eq!(scratch.run(&format!("{SWEEP} --out {shard} --shard {shard}/3")).code, 0)
+    });
+    assert_eq!(cells(&scratch, &["0", "1", "2"]), whole);
+
+    let bytes = std::fs::read(scratch.path("whole")).unwrap();
+    let first_end = bytes.iter().position(|&byte| byte == b'\n').unwrap();
+    for cut in
+        [0, 3, 12, 40, first_end, first_end + 1, first_end + 2, bytes.len() / 2, bytes.len() - 2]
+    {
+        std::fs::write(scratch.path("killed"), &bytes[..cut]).unwrap();
+        assert_eq!(scratch.run(&format!("{SWEEP} --out killed")).code, 0, "{cut}");
+        assert_eq!(cells(&scratch, &["killed"]), whole, "{cut}");
+    }
+}
+
+#[test]
+fn a_file_that_cannot_be_added_to_is_left_as_it_was() {
+    let scratch = Scratch::new().with("notes", "my notes").with("held", "");
+    scratch
+        .run(&format!("{SWEEP} --out notes"))
+        .assert_says(2, "notes:1: this is not a sweep's result");
+    assert_eq!(std::fs::read_to_string(scratch.path("notes")).unwrap(), "my notes");
+    let held = std::fs::File::open(scratch.path("held")).unwrap();
+    held.lock().unwrap();
+    scratch.run(&format!("{SWEEP} --out held")).assert_says(2, "another sweep is writing");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_full_disk_keeps_the_earlier_cells() {
+    let scratch = Scratch::new();
+    let limited = format!("trap '' XFSZ; ulimit -f 6; exec \"$0\" {SWEEP} --out full");
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &limited, env!("CARGO_BIN_EXE_storebuf")]).current_dir(scratch.path("."));
+    Ran::from(shell.output().unwrap()).assert_says(2, "full: ");
+    assert!((1..8).contains(&cells(&scratch, &["full"]).len()));
+}
+
+#[test]
+fn a_report_keeps_names_as_text_and_puts_machines_side_by_side() {
+    let test = include_str!("../../litmus/SB.litmus").replace("X86_64 SB", "X86_64 =<b>");
+    let scratch = Scratch::new().with("t.litmus", test);
+    assert_eq!(scratch.run("sweep t.litmus cas-lock --fences none --stores plain --time 1ms --untuned --out here").code, 0);
+    let here = std::fs::read_to_string(scratch.path("here")).unwrap();
+    let there = here
+        .replace(r#""kernel":""#, r#""kernel":"other "#)
+        .replace(r#""sequential""#, r#""forbidden""#);
+    let scratch = scratch.with("there", there + r#"{"version":1,"sto"#);
+    let ran = scratch.run("report here there -o page.html");
+    assert!(ran.code == 0 && ran.err.contains("the last line is cut off"), "{}", ran.err);
+    let page = std::fs::read_to_string(scratch.path("page.html")).unwrap();
+    assert!(page.contains("=&lt;b&gt;") && !page.contains("<b>"));
+    assert!(page.contains("machine 2") && page.contains("did what the model forbids"));
+    assert_eq!(scratch.run("report here -o table.csv").code, 0);
+    assert!(
+        std::fs::read_to_string(scratch.path("table.csv")).unwrap().contains(r#","test","'=<b>","#)
+    );
+    scratch.run("report here -o ./here").assert_says(2, "would replace it");
+}
