@@ -8,6 +8,7 @@ use crate::text::join;
 
 const OPERATIONS_BY_DEFAULT: usize = 2;
 const MOST_OPERATIONS: usize = 100;
+const MOST_THREADS: usize = 8;
 
 #[derive(Clone)]
 pub(super) struct Client {
@@ -30,6 +31,9 @@ impl Client {
             return Err(Error::Usage(format!(
                 "a thread can be explored with 1 to {MOST_OPERATIONS} operations"
             )));
+        }
+        if threads.is_some_and(|threads| threads > MOST_THREADS) {
+            return Err(Error::Usage(format!("at most {MOST_THREADS} threads can be explored")));
         }
         let (about, size) = (&subject.about, operations.unwrap_or(OPERATIONS_BY_DEFAULT));
         let roles = subject

@@ -73,6 +73,7 @@ pub(super) struct Observer {
     signals: IndexSet<Signal, FxBuildHasher>,
     states: IndexSet<Knowledge, FxBuildHasher>,
     transitions: FxHashMap<(u32, u32), u32>,
+    pub bytes: usize,
 }
 
 impl Observer {
@@ -91,6 +92,7 @@ impl Observer {
             signals: <_>::default(),
             states,
             transitions: <_>::default(),
+            bytes: 0,
         })
     }
 
@@ -113,7 +115,10 @@ impl Observer {
         }
         let mut knowledge = self.states[state as usize].clone();
         self.learn(&mut knowledge, self.signals[signal as usize].clone());
-        let next = self.states.insert_full(knowledge).0 as u32;
+        let bytes = 256 + knowledge.orders.len() * (64 + knowledge.open.len() * size_of::<Mark>());
+        let (next, is_new) = self.states.insert_full(knowledge);
+        let next = next as u32;
+        self.bytes += if is_new { bytes } else { 16 };
         self.transitions.insert((state, signal), next);
         next
     }

@@ -129,6 +129,10 @@ impl Program for Code<'_> {
         })
     }
 
+    fn bytes(&self) -> usize {
+        self.replayer.borrow().bytes + self.observer.map_or(0, |observer| observer.borrow().bytes)
+    }
+
     fn observe(&self, state: u32, signal: u32) -> u32 {
         self.observer.map_or(state, |observer| observer.borrow_mut().observe(state, signal))
     }

@@ -37,6 +37,7 @@ pub(super) struct Replayer {
     points: IndexMap<Point, Next, FxBuildHasher>,
     /// Those that have been touched so far.
     pub words: IndexSet<WordId, FxBuildHasher>,
+    pub bytes: usize,
 }
 
 impl Replayer {
@@ -44,7 +45,7 @@ impl Replayer {
     const MOST_ACCESSES: usize = 2000;
 
     pub fn new(cast: Cast<Modelled>, client: Client) -> Self {
-        Self { cast, client, points: IndexMap::default(), words: IndexSet::default() }
+        Self { cast, client, points: IndexMap::default(), words: IndexSet::default(), bytes: 0 }
     }
 
     pub fn at(&self, number: u32) -> (&Point, &Next) {
@@ -97,6 +98,7 @@ impl Replayer {
                 Interruption::UnseenCode => Next::UnseenCode,
             },
         };
+        self.bytes += size_of::<(Point, Next)>() + size_of_val(&*point.answers);
         self.points.insert_full(point, next).0 as u32
     }
 }

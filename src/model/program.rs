@@ -81,6 +81,11 @@ pub(crate) trait Program {
         0
     }
 
+    /// Roughly what it has come to hold while it is explored.
+    fn bytes(&self) -> usize {
+        0
+    }
+
     /// The observer's next state, when a thread's signal has changed. It starts at 0.
     fn observe(&self, observer: u32, _signal: u32) -> u32 {
         observer

@@ -70,8 +70,12 @@ pub(crate) struct Space<'p, P: Program> {
     /// How each state was first reached; `None` for those that the program starts in.
     arrivals: Vec<Option<Arrival>>,
     finals: Vec<usize>,
+    /// Tried, whether or not they led anywhere.
+    moves_made: usize,
     /// Each move, as its target and its source, if the program may loop.
     edges: Option<Vec<(u32, u32)>>,
+    /// How many results of moves are remembered.
+    results: usize,
     pub cut_short: Option<Cut>,
     /// A thread whose next action is a fault.
     pub fault: Option<(usize, P::Local)>,
@@ -116,15 +120,22 @@ impl<'p, P: Program> Space<'p, P> {
         limits: Limits,
         mut is_sought: impl FnMut(&Self, usize) -> bool,
     ) -> Self {
+        const MOVES_A_LOOK: usize = 256;
+        let mut next_look = MOVES_A_LOOK;
         let mut space = Self::at_start(program, model, limits);
         let (mut next, mut row) = (0, space.states.row(0).to_vec());
         while next < space.states.len() && space.fault.is_none() {
             if let Some(spent) =
-                (next % 1024 == 1023).then(|| limits.spent(space.bytes())).flatten()
+                (space.moves_made >= next_look).then(|| limits.spent(space.bytes())).flatten()
             {
                 space.cut_short = Some(spent);
                 break;
             }
+            next_look = if space.moves_made >= next_look {
+                space.moves_made + MOVES_A_LOOK
+            } else {
+                next_look
+            };
             if is_sought(&space, next) {
                 space.found = Some(next);
                 break;
@@ -150,7 +161,9 @@ impl<'p, P: Program> Space<'p, P> {
             states: Table::new(locals.len() + memories[0].len() + 1),
             arrivals: Vec::new(),
             finals: Vec::new(),
+            moves_made: 0,
             edges: limits.may_loop.then(Vec::new),
+            results: 0,
             cut_short: None,
             fault: None,
             found: None,
@@ -173,9 +186,15 @@ impl<'p, P: Program> Space<'p, P> {
 
     fn bytes(&self) -> usize {
         const A_PROCESSOR: usize = 1024;
+        const A_RESULT: usize = 128;
         let processors: usize = self.threads.iter().map(|thread| thread.facts.len()).sum();
         let edges = self.edges.as_deref().map_or(0, size_of_val);
-        self.states.bytes() + size_of_val(&*self.arrivals) + edges + processors * A_PROCESSOR
+        self.states.bytes()
+            + size_of_val(&*self.arrivals)
+            + edges
+            + processors * A_PROCESSOR
+            + self.results * A_RESULT
+            + self.program.bytes()
     }
 
     fn facts<'a>(&'a self, row: &'a [u32]) -> impl Iterator<Item = &'a Facts> {
@@ -191,6 +210,7 @@ impl<'p, P: Program> Space<'p, P> {
         for thread in exclusive.map_or(0..threads, |thread| thread..thread + 1) {
             let (processor, observer) = (row[thread] as usize, row[last]);
             for move_number in 0..self.threads[thread].facts[processor].moves.len() {
+                self.moves_made += 1;
                 let known = &self.threads[thread].facts[processor].moves[move_number];
                 let cell = known.word.map(|word| threads + word);
                 let value = cell.map_or(0, |cell| row[cell]);
@@ -244,6 +264,7 @@ impl<'p, P: Program> Space<'p, P> {
         let result = is_made
             .then(|| (self.number_of(thread, processor), self.values.insert_full(word).0 as u32));
         self.threads[thread].facts[from].moves[move_number].results.insert(value, result);
+        self.results += 1;
         result
     }
 

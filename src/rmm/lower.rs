@@ -99,7 +99,7 @@ impl Lowering<'_, '_> {
                 .instructions
                 .iter()
                 .filter_map(Instruction::place)
-                .filter(|it| !matches!(it, Place::Pointer(_)))
+                .filter(|it| !matches!(it, Place::Pointer(_, it) if !it.is_constant()))
             {
                 self.resolve(number, place, &[])?;
             }
@@ -144,6 +144,11 @@ impl Lowering<'_, '_> {
                         _ if matches!(edge.instructions[..], [Instruction::Fence]) => {
                             Operation::Fence
                         }
+                        (_, [], []) if edge.waits => Operation::Fence,
+                        // Writing back what it read makes it wait as a write does.
+                        (_, _, []) if edge.waits => {
+                            Operation::Atomic { writes: reads.clone(), reads }
+                        }
                         (_, [], []) => Operation::Nop,
                         (_, &[read], []) => Operation::Read(read),
                         _ => Operation::Atomic { reads, writes },
@@ -165,7 +170,7 @@ impl Lowering<'_, '_> {
         match self.transitions > MOST_TRANSITIONS {
             true => Err(Error::input(
                 line,
-                "the registers take over a million combinations of values; narrow their domains",
+                "the registers and the values read make over a million combinations; narrow their domains",
             )),
             false => Ok(()),
         }
@@ -179,9 +184,14 @@ impl Lowering<'_, '_> {
         registers: &[i64],
     ) -> Result<Option<u16>, Error> {
         let (owner, name) = match *place {
-            Place::Pointer(ref pointer) => {
+            Place::Pointer(bracket, ref pointer) => {
                 let number = u16::try_from(pointer.evaluate(registers)).ok();
-                return Ok(number.filter(|&it| usize::from(it) < self.parsed.data.len()));
+                return match number.filter(|&it| usize::from(it) < self.parsed.data.len()) {
+                    None if pointer.is_constant() => {
+                        Err(self.parsed.tokens.error(bracket, "this points to no global variable"))
+                    }
+                    number => Ok(number),
+                };
             }
             Place::Global(name) => (None, name),
             Place::Mine(name) => (Some(process), name),
@@ -211,9 +221,14 @@ impl Lowering<'_, '_> {
                 return Err(Error::input(edge.line, "a `fence` cannot stand in a locked block"));
             }
             for path in std::mem::take(&mut paths) {
-                let further = self.extend(process, instruction, path)?;
-                self.count(further.len(), edge.line)?;
-                paths.extend(further);
+                let loaded = match instruction {
+                    Instruction::Load(_, place) => self.resolve(process, place, &path.registers)?,
+                    _ => None,
+                };
+                let tried =
+                    loaded.map_or(1, |it| self.variables[usize::from(it)].1.domain.clone().count());
+                self.count(tried, edge.line)?;
+                paths.extend(self.extend(process, instruction, path)?);
             }
         }
         Ok(paths)

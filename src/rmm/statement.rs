@@ -41,7 +41,15 @@ impl<'t, 's> Compiler<'t, 's> {
     ) -> usize {
         let (to, line, text) =
             (self.node(), self.tokens.line_of(first), self.tokens.text_from(first));
-        self.process.edges.push(Edge { from, to, instructions, is_locked, line, text });
+        self.process.edges.push(Edge {
+            from,
+            to,
+            instructions,
+            is_locked,
+            waits: false,
+            line,
+            text,
+        });
         to
     }
 
@@ -51,6 +59,7 @@ impl<'t, 's> Compiler<'t, 's> {
             to,
             instructions: Vec::new(),
             is_locked: false,
+            waits: false,
             line: 0,
             text: String::new(),
         });
@@ -83,11 +92,19 @@ impl<'t, 's> Compiler<'t, 's> {
     }
 
     fn is_at_label(&self) -> bool {
-        let (name, keywords) = (self.tokens.peek(), ["read", "write", "assume", "syncwr"]);
-        name.is_name() && self.tokens.ahead(1).text == ":" && !keywords.contains(&name.text)
+        let (name, keywords) = (self.tokens.peek(), ["read", "write", "assume"]);
+        name.is_name()
+            && self.tokens.ahead(1).text == ":"
+            && !keywords.contains(&name.text)
+            && name.text != "syncwr"
     }
 
     fn statement(&mut self, from: usize) -> Result<usize, Error> {
+        if self.tokens.peek().text == "syncwr" {
+            return Err(self
+                .tokens
+                .error(self.tokens.peek(), "this is for the VIPS model, not TSO or PSO"));
+        }
         while self.is_at_label() {
             let (label, _colon) = (self.tokens.take(), self.tokens.take());
             if self.process.labels.iter().any(|known| known.0 == label.text) {
@@ -122,13 +139,18 @@ impl<'t, 's> Compiler<'t, 's> {
             })
         } else if self.tokens.peek().text == "locked" && self.tokens.ahead(1).text == "{" {
             self.tokens.take();
-            self.alternatives(|it| {
-                let mut instructions = it.instruction()?.0;
-                while it.goes_on() {
-                    instructions.extend(it.instruction()?.0);
-                }
+            let first_edge = self.process.edges.len();
+            let after = self.alternatives(|it| {
+                let instructions = it.instructions()?;
                 Ok(it.edge(from, first, instructions, true))
-            })
+            })?;
+            let edges = &mut self.process.edges[first_edge..];
+            let writes = edges
+                .iter()
+                .flat_map(|it| &it.instructions)
+                .any(|it| matches!(it, Instruction::Store(..)));
+            edges.iter_mut().for_each(|edge| edge.waits = writes && edge.is_locked);
+            Ok(after)
         } else {
             let (instructions, is_locked) = self.instruction()?;
             Ok(self.edge(from, first, instructions, is_locked))
@@ -158,12 +180,26 @@ impl<'t, 's> Compiler<'t, 's> {
         }
     }
 
+    /// One alternative of a locked block.
+    fn instructions(&mut self) -> Result<Vec<Instruction<'s>>, Error> {
+        let mut instructions = Vec::new();
+        loop {
+            instructions.extend(match self.tokens.eat("{") {
+                true => (self.nested(Self::instructions)?, self.tokens.expect("}")?).0,
+                false => self.instruction()?.0,
+            });
+            if !self.goes_on() {
+                return Ok(instructions);
+            }
+        }
+    }
+
     /// With whether it is locked.
     fn instruction(&mut self) -> Result<(Vec<Instruction<'s>>, bool), Error> {
         use Instruction::*;
         let is_locked = self.tokens.eat("locked");
         let word = self.tokens.peek().text;
-        let has_colon = ["read", "write", "syncwr", "assume"].contains(&word);
+        let has_colon = ["read", "write", "assume"].contains(&word);
         if !(has_colon || ["nop", "fence", "cas"].contains(&word) || word.starts_with('$'))
             || (is_locked && word != "write")
         {
@@ -206,7 +242,7 @@ impl<'t, 's> Compiler<'t, 's> {
         let place = match (is_named, self.tokens.eat("[")) {
             (false, false) => return Err(self.tokens.expected("a variable")),
             (true, false) => return Ok(Place::Global(name)),
-            (false, true) => Place::Pointer(self.sum()?),
+            (false, true) => Place::Pointer(name, self.sum()?),
             (true, true) if self.tokens.eat("my") => Place::Mine(name),
             (true, true) => {
                 Place::Theirs(name, self.tokens.integer()?.try_into().unwrap_or(usize::MAX))

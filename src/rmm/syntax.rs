@@ -27,6 +27,8 @@ pub(super) struct Edge<'s> {
     /// Only a locked edge has more than one.
     pub instructions: Vec<Instruction<'s>>,
     pub is_locked: bool,
+    /// A write in any alternative of a locked block makes them all wait for the buffer.
+    pub waits: bool,
     pub line: usize,
     pub text: String,
 }
@@ -48,7 +50,7 @@ pub(super) enum Place<'s> {
     /// Of the other process with this number, not counting this one.
     Theirs(Token<'s>, usize),
     /// The global variable with this number.
-    Pointer(Expression),
+    Pointer(Token<'s>, Expression),
 }
 
 /// A truth value is 0 or 1.
@@ -75,6 +77,16 @@ impl Expression {
                 rest.iter().fold(first.evaluate(registers), |left, (combine, right)| {
                     combine(left, right.evaluate(registers))
                 })
+            }
+        }
+    }
+
+    pub fn is_constant(&self) -> bool {
+        match self {
+            Self::Number(_) => true,
+            Self::Register(_) => false,
+            Self::Chain(first, rest) => {
+                first.is_constant() && rest.iter().all(|it| it.1.is_constant())
             }
         }
     }
@@ -108,7 +120,7 @@ impl<'s> Instruction<'s> {
         {
             it.mark_registers(live);
         }
-        if let Some(Place::Pointer(pointer)) = self.place() {
+        if let Some(Place::Pointer(_, pointer)) = self.place() {
             pointer.mark_registers(live);
         }
     }

@@ -69,6 +69,19 @@ fn a_locked_block_is_one_step() {
 }
 
 #[test]
+fn a_write_in_any_alternative_makes_a_locked_block_wait() {
+    let flags = |other: &str| {
+        format!(
+            "forbidden IN IN data z = 0 : [0:1] process(2) data flag = 0 : [0:1] text
+             write: flag[my] := 1; locked {{ read: z = 0 or {{ read: z = 1; {other} }} }};
+             read: flag[0] = 0; IN: nop"
+        )
+    };
+    assert!(!is_reachable(&flags("write: z := 0"), Model::Tso));
+    assert!(is_reachable(&flags("nop"), Model::Tso));
+}
+
+#[test]
 fn buffers_of_any_length_are_covered() {
     let endless = "forbidden * BAD data x = 0 : [0:1] y = 0 : [0:1]
         process text L: write: x := 1; write: y := 1; goto L
@@ -150,6 +163,8 @@ fn a_wrong_program_names_its_line() {
         ("process(2) text\nA: nop", "line 1: this needs a label for each of 2"),
         ("process text\nA: write: x := 1", "line 2: there is no global variable"),
         ("process text\nA: nop nop", "line 2: expected `;` or `process`, but found `nop`"),
+        ("process text\nA: read: [1 + 1] = 0", "line 2: this points to no global"),
+        ("process text\nsyncwr: x := 1", "line 2: this is for the VIPS model"),
         ("macro m(a)\nm(a) endmacro m(1)", "this macro calls itself"),
         (&format!("process text\nA: {}", "{".repeat(10_000)), "line 2: this is nested past"),
     ] {

@@ -18,6 +18,8 @@ pub(super) struct Tokens<'s> {
     source: &'s str,
     tokens: Vec<Token<'s>>,
     pub next: usize,
+    /// How many were looked at while macros were expanded.
+    expanded: usize,
 }
 
 struct Macro<'s> {
@@ -39,7 +41,7 @@ impl<'s> Tokens<'s> {
         let raw = split(source)?;
         let last = raw.last().ok_or(Error::input(None, "the file is empty"))?;
         let end = Token { text: "", at: last.at + last.text.len(), line: last.line };
-        let mut tokens = Self { source, tokens: Vec::new(), next: 0 };
+        let mut tokens = Self { source, tokens: Vec::new(), next: 0, expanded: 0 };
         tokens.expand(&raw, &mut FxHashMap::default(), 0)?;
         tokens.tokens.push(end);
         Ok(tokens)
@@ -53,7 +55,8 @@ impl<'s> Tokens<'s> {
     ) -> Result<(), Error> {
         while let [token, after @ ..] = rest {
             rest = after;
-            if self.tokens.len() > MOST_TOKENS || depth > DEEPEST {
+            self.expanded += 1;
+            if self.expanded > MOST_TOKENS || depth > DEEPEST {
                 return Err(
                     self.error(*token, "this macro calls itself, or expands past a million tokens")
                 );
