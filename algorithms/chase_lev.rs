@@ -6,11 +6,15 @@
 
 use std::sync::OnceLock;
 
-use storebuf::{Condition, Memory, Spec, Subject, Value, Word};
+use crossbeam::deque::Steal;
+use storebuf::{Condition, Memory, Site, Spec, Subject, Word};
 
+use super::crossbeam_deque::answer;
 use super::slot::{Payload, Slot};
 
 storebuf::sites! { PUSH_SLOT = "push.slot", PUSH_BOTTOM = "push.bottom", POP_BOTTOM = "pop.bottom" }
+
+pub const DEFAULT_FENCES: &[Site] = &[POP_BOTTOM];
 
 const FIRST_SIZE: i64 = 4;
 const RINGS: usize = 16;
@@ -29,6 +33,13 @@ pub struct Deque<const RESTORES: bool> {
 }
 
 impl<const RESTORES: bool> Deque<RESTORES> {
+    /// So that its first growth allocates nothing.
+    pub fn with_rings_ready(rings: u64) -> Self {
+        let deque = Self::default();
+        (0..rings).for_each(|ring| _ = deque.slot(ring, 0));
+        deque
+    }
+
     pub fn push(&self, m: &mut impl Memory, task: Payload) {
         let (bottom, top) = (index(m, &self.bottom), index(m, &self.top));
         let mut ring = m.load(&self.ring);
@@ -68,15 +79,15 @@ impl<const RESTORES: bool> Deque<RESTORES> {
         won_the_last.then_some(task)
     }
 
-    pub fn steal(&self, m: &mut impl Memory) -> Value {
+    pub fn steal(&self, m: &mut impl Memory) -> Steal<Payload> {
         let (top, bottom) = (index(m, &self.top), index(m, &self.bottom));
         let ring = m.load(&self.ring);
         if top >= bottom {
-            return Value::NULL;
+            return Steal::Empty;
         }
         let task = self.slot(ring, top).load(m);
         let won = m.compare_and_swap(&self.top, top as u64, (top + 1) as u64);
-        if won { task.into() } else { Value::ABORT }
+        if won { Steal::Success(task) } else { Steal::Retry }
     }
 
     fn slot(&self, ring: u64, index: i64) -> &Slot {
@@ -107,13 +118,13 @@ fn subject<M: Memory, const RESTORES: bool>(name: &str, summary: &str) -> Subjec
     Subject::shared(name, Spec::deque(), Deque::<RESTORES>::default)
         .summary(summary)
         .condition(Condition::TsoLinearizability)
-        .sites(SITES, &[POP_BOTTOM])
+        .sites(SITES, DEFAULT_FENCES)
         .client(&[&["push", "push", "pop", "pop", "push", "pop"], &["steal"; 3]])
         .thread(|owner| {
             owner
                 .op_on_memory("push", |deque, m, task| deque.push(m, task))
                 .op_on_memory("pop", |deque, m, ()| deque.pop(m))
         })
-        .threads(|thief| thief.op_on_memory("steal", |deque, m, ()| deque.steal(m)))
+        .threads(|thief| thief.op_on_memory("steal", |deque, m, ()| answer(deque.steal(m))))
         .build()
 }

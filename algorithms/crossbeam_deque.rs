@@ -12,13 +12,17 @@ pub fn subject<M: Memory>() -> Subject<M> {
         })
         .threads_with(
             |worker| worker.stealer(),
-            |thief| {
-                thief.op("steal", |stealer, ()| match stealer.steal() {
-                    Steal::Success(task) => task.into(),
-                    Steal::Empty => Value::NULL,
-                    Steal::Retry => Value::ABORT,
-                })
-            },
+            |thief| thief.op("steal", |stealer, ()| answer(stealer.steal())),
         )
         .build()
+}
+
+/// A theft, as the specification spells it.
+#[inline]
+pub fn answer(theft: Steal<[u64; 2]>) -> Value {
+    match theft {
+        Steal::Success(task) => task.into(),
+        Steal::Empty => Value::NULL,
+        Steal::Retry => Value::ABORT,
+    }
 }

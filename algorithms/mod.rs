@@ -54,6 +54,7 @@ pub fn all<M: Memory>() -> Vec<Subject<M>> {
         stealing::receiver::subject(),
         stealing::sender::subject(),
         stealing::fence_free::subject(),
+        stealing::shared_deques::subject(),
         locks::peterson::subject(),
         locks::dekker::subject(),
         locks::burns::subject(),

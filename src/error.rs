@@ -19,7 +19,7 @@ pub enum Error {
         cause: String,
     },
     /// A file could not be read or written.
-    #[error("{}: {source}", file.display())]
+    #[error("{}{source}", Place(Some(file), None))]
     #[non_exhaustive]
     Io {
         /// The file.
@@ -85,9 +85,10 @@ struct Place<'a>(Option<&'a Path>, Option<usize>);
 
 impl Display for Place<'_> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        match (self.0, self.1) {
-            (Some(file), Some(line)) => write!(f, "{}:{line}: ", file.display()),
-            (Some(file), None) => write!(f, "{}: ", file.display()),
+        // A name can come from a list or a folder, so it is no safer than their content.
+        match (self.0.map(|file| crate::text::clip(&file.to_string_lossy(), 500)), self.1) {
+            (Some(file), Some(line)) => write!(f, "{file}:{line}: "),
+            (Some(file), None) => write!(f, "{file}: "),
             (None, Some(line)) => write!(f, "line {line}: "),
             (None, None) => Ok(()),
         }

@@ -12,6 +12,7 @@ pub mod cli;
 mod error;
 mod explore;
 mod history;
+mod input;
 #[cfg(feature = "cli")]
 mod litmus;
 mod machine;
@@ -33,7 +34,7 @@ pub use error::Error;
 pub use explore::{Explore, Explored, FenceSets};
 pub use history::{Condition, History, Method, Operation, Value};
 pub use machine::Cores;
-pub use memory::{Fence, Fences, Memory, Modelled, Site, Stores, Word, X86};
+pub use memory::{Compiled, Fence, Fences, Memory, Modelled, Site, Stores, Word, X86};
 pub use model::Model;
 pub use spec::{Anomaly, Argument, Key, Spec, SpecBuilder};
 pub use stress::{Finding, Latency, Measure, Progress, Report, Shrunk, Stress};

@@ -26,7 +26,7 @@ fn query(sender: usize, round: u64) -> u64 {
     round << SENDER_BITS | sender as u64
 }
 
-struct FenceFree {
+pub struct FenceFree {
     /// Only its own thread stores to each. They start at 1, ahead of the first queries.
     rounds: Box<[Word]>,
     queries: Box<[Word]>,

@@ -2,11 +2,12 @@
 //!
 //! Charguéraud, *Verification of Concurrent Programs Targeting the x86-TSO Weak Memory Model*,
 //! "Work stealing with private deques". This file runs a fork-join tree; the others are the three
-//! ways of handing over.
+//! ways of handing over, and the shared deques that they compete with.
 
 pub mod fence_free;
 pub mod receiver;
 pub mod sender;
+pub mod shared_deques;
 
 use std::collections::VecDeque;
 
@@ -18,8 +19,18 @@ use super::pool::words;
 type Task = u64;
 const ROOT: Task = 1;
 
-trait Balancer: Send + Sync + 'static {
+pub trait Balancer: Send + Sync + 'static {
     fn new(threads: usize) -> Self;
+
+    /// Keeps a task that may be stolen.
+    fn push(&self, _: &mut impl Memory, _me: usize, deque: &mut VecDeque<Task>, task: Task) {
+        deque.push_back(task);
+    }
+
+    /// Takes the newest task back, unless it has gone.
+    fn pop(&self, _: &mut impl Memory, _me: usize, deque: &mut VecDeque<Task>) -> Option<Task> {
+        deque.pop_back()
+    }
 
     /// Called often by a thread that is not in `acquire`. It may give away the oldest task.
     fn communicate(&self, m: &mut impl Memory, me: usize, deque: &mut VecDeque<Task>);
@@ -33,7 +44,7 @@ fn others(me: usize, threads: usize) -> impl Iterator<Item = usize> {
     (1..threads).map(move |step| (me + step) % threads)
 }
 
-struct Tree<B> {
+pub struct Tree<B> {
     balancer: B,
     /// Where a thief leaves a task's result, which is the number of tasks under it, itself included.
     results: Box<[Word]>,
@@ -54,11 +65,11 @@ impl<B: Balancer> Worker<'_, B> {
         if right >= results.len() as u64 {
             return 1;
         }
-        self.deque.push_back(right);
+        balancer.push(m, me, &mut self.deque, right);
         balancer.communicate(m, me, &mut self.deque);
         let left = self.run(m, left);
         // The oldest go first, so if this one has gone, the deque is empty.
-        let right = match self.deque.pop_back() {
+        let right = match balancer.pop(m, me, &mut self.deque) {
             Some(right) => self.run(m, right),
             None => m.spin(|m| {
                 balancer.communicate(m, me, &mut VecDeque::new());
@@ -69,18 +80,23 @@ impl<B: Balancer> Worker<'_, B> {
     }
 }
 
-/// Answers the tasks that this thread ran.
-fn work<B: Balancer>(tree: &Member<Tree<B>>, m: &mut impl Memory) -> Vec<Task> {
-    let me = tree.thread();
-    let mut worker = Worker { tree, me, deque: VecDeque::new(), ran: Vec::new() };
-    let all_done = &tree.results[ROOT as usize];
-    let mut next = if me == 0 { Some(ROOT) } else { tree.balancer.acquire(m, me, all_done) };
-    while let Some(task) = next {
-        let result = worker.run(m, task);
-        m.store(&tree.results[task as usize], result);
-        next = if task == ROOT { None } else { tree.balancer.acquire(m, me, all_done) };
+impl<B: Balancer> Tree<B> {
+    pub fn new(threads: usize, size: usize) -> Self {
+        Self { balancer: B::new(threads), results: words(1 + tasks_in(size)) }
     }
-    worker.ran
+
+    /// Answers the tasks that this thread ran.
+    pub fn work(&self, m: &mut impl Memory, me: usize) -> Vec<Task> {
+        let mut worker = Worker { tree: self, me, deque: VecDeque::new(), ran: Vec::new() };
+        let all_done = &self.results[ROOT as usize];
+        let mut next = if me == 0 { Some(ROOT) } else { self.balancer.acquire(m, me, all_done) };
+        while let Some(task) = next {
+            let result = worker.run(m, task);
+            m.store(&self.results[task as usize], result);
+            next = if task == ROOT { None } else { self.balancer.acquire(m, me, all_done) };
+        }
+        worker.ran
+    }
 }
 
 /// A tree of a size has that many forks.
@@ -101,7 +117,5 @@ fn each_task_runs_once(size: usize, answers: &[Value]) -> Result<(), String> {
 }
 
 fn scheduler<B: Balancer, M: Memory>(name: &str) -> SubjectBuilder<Member<Tree<B>>, M> {
-    let make =
-        |threads, size| Tree { balancer: B::new(threads), results: words(1 + tasks_in(size)) };
-    Subject::workload(name, make, work, each_task_runs_once)
+    Subject::workload(name, Tree::new, |tree, m| tree.work(m, tree.thread()), each_task_runs_once)
 }

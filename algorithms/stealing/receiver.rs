@@ -16,7 +16,7 @@ storebuf::sites! {
 const NOTHING_YET: u64 = 0;
 const NO_TASK: u64 = u64::MAX;
 
-struct Receiver {
+pub struct Receiver {
     /// Who is asking each thread, counted from 1.
     queries: Box<[Word]>,
     answers: Box<[Word]>,

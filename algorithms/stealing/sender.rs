@@ -12,7 +12,7 @@ const HUNGRY: u64 = 0;
 /// The first value, so that nothing is dealt to a thread that is about to empty its cell.
 const NOT_ASKING: u64 = u64::MAX;
 
-struct Sender {
+pub struct Sender {
     cells: Box<[Word]>,
 }
 

@@ -33,7 +33,7 @@ impl Console {
 
     pub fn print(&self, text: impl Display) -> Result<(), Error> {
         let mut out = stdout().lock();
-        match out.write_all(text.to_string().as_bytes()).and_then(|()| out.flush()) {
+        match out.write_all(harmless(text).as_bytes()).and_then(|()| out.flush()) {
             // The reader has seen enough, but the exit code still has to tell the truth.
             Err(error) if error.kind() != ErrorKind::BrokenPipe => {
                 Err(Error::io(Path::new("standard output"), error))
@@ -59,12 +59,12 @@ impl Console {
     /// Says each thing once.
     pub fn warn(&self, warning: &str) {
         if self.warned.borrow_mut().insert(warning.to_owned()) {
-            _ = writeln!(stderr(), "warning: {warning}");
+            _ = writeln!(stderr(), "warning: {}", harmless(warning));
         }
     }
 
     pub fn error(&self, error: &Error) -> Outcome {
-        _ = writeln!(stderr(), "error: {error}");
+        _ = writeln!(stderr(), "error: {}", harmless(error));
         Outcome::BadInput
     }
 
@@ -101,10 +101,28 @@ impl Console {
     }
 }
 
+/// With no control character but the line ends. Those that JSON allows raw are in its strings, where
+/// this escape means the same.
+fn harmless(text: impl Display) -> String {
+    let is_harmful = |character: char| character.is_control() && character != '\n';
+    let text = text.to_string();
+    if !text.contains(is_harmful) {
+        return text;
+    }
+    text.chars()
+        .map(|it| if is_harmful(it) { format!("\\u{:04x}", u32::from(it)) } else { it.into() })
+        .collect()
+}
+
 pub(super) struct Meter(ProgressBar);
 
 impl Meter {
     const FULL: f64 = 1000.0;
+
+    /// Takes the bar away while something is printed.
+    pub fn aside<T>(&self, print: impl FnOnce() -> T) -> T {
+        self.0.suspend(print)
+    }
 
     /// Breaks after Ctrl-C.
     pub fn show(&self, fraction_done: f64, message: String) -> ControlFlow<()> {

@@ -17,6 +17,7 @@ use crate::{Anomaly, Cores, Error, Fences, Report, Stores, Stress, Verdict, algo
 
 /// Tour this machine's weak behaviours, in about ten seconds
 #[derive(Args)]
+#[command(after_help = "Example: storebuf demo")]
 pub(super) struct Demo {
     /// The cores to pin to: 0,2 or 0-3 [default: one of each physical core]
     #[arg(long)]

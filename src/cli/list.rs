@@ -11,6 +11,7 @@ use crate::{Condition, Error, Site, Spec, Subject, algorithms};
 
 /// List the built-in algorithms, with their fence sites, and the built-in litmus tests
 #[derive(Args)]
+#[command(after_help = "Example: storebuf list --json")]
 pub(super) struct List {}
 
 impl List {

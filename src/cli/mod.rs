@@ -2,6 +2,7 @@
 
 mod batch;
 mod check;
+mod completions;
 mod console;
 mod costs;
 mod demo;
@@ -49,6 +50,7 @@ enum Command {
     Fences(fences::Fences),
     Sweep(sweep::Sweep),
     Report(report::Report),
+    Completions(completions::Completions),
 }
 
 /// How a command ended. A later one outranks an earlier one.
@@ -84,6 +86,7 @@ pub fn main() -> ExitCode {
         Command::Fences(fences) => fences.run(console),
         Command::Sweep(sweep) => sweep.run(console),
         Command::Report(report) => report.run(console),
+        Command::Completions(completions) => completions.run(console),
     };
     ExitCode::from(match outcome.unwrap_or_else(|error| console.error(&error)) {
         Outcome::Fine => 0,

@@ -1,5 +1,6 @@
 //! `storebuf report`.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
@@ -8,7 +9,7 @@ use serde_json::json;
 use super::Outcome;
 use super::console::Console;
 use super::options::is_same_file;
-use crate::text::{self, counted};
+use crate::text::counted;
 use crate::{Error, page, sweep};
 
 /// Merge results files into one web page, or CSV
@@ -38,6 +39,11 @@ impl Report {
         if lines.is_empty() {
             return Ok(worst);
         }
+        // A shard beside the file that it was joined into is still one run, and counts once.
+        let mut runs = HashSet::new();
+        lines.retain(|it| {
+            runs.insert((it.machine.clone(), it.cell.clone(), it.seconds.to_bits(), it.trials))
+        });
         match self.out.extension().is_some_and(|it| it.eq_ignore_ascii_case("csv")) {
             true => page::save_csv(&self.out, &lines)?,
             false => page::save_report(&self.out, &lines)?,
@@ -50,7 +56,7 @@ impl Report {
 }
 
 fn read(console: &Console, file: &Path) -> Result<Vec<sweep::Line>, Error> {
-    let (lines, torn) = sweep::read(&text::read(file)?)?;
+    let (lines, torn) = sweep::read(&sweep::FILE.read(file)?)?;
     if let Some(line) = torn {
         console
             .warn(&format!("{}:{line}: the last line is cut off, and is left out", file.display()));

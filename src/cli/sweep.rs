@@ -6,7 +6,6 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
-use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
@@ -14,7 +13,7 @@ use super::options::duration;
 use super::outcomes::Table;
 use super::target::{Target, find_targets};
 use crate::litmus::{Budget, Runner, Test};
-use crate::machine::{Dice, Map, Topology, require_x86};
+use crate::machine::{Dice, Topology, require_x86};
 use crate::sweep::{Appender, Cell, Grid, Near, Shard, Swept};
 use crate::text::counted;
 use crate::{Cores, Error, Fence, Fences, Model, Stores, Stress, Verdict, algorithms};
@@ -69,63 +68,76 @@ impl Sweep {
             return Ok(worst);
         }
         let (mut results, planned) = (Appender::open(&self.out)?, cells.len());
-        cells.retain(|cell| !results.cells.contains(&cell.name));
+        if results.has_another_machines_cells() {
+            console.warn("the file has cells from another machine, and those are skipped too");
+        }
+        cells.retain(|cell| !results.has(&cell.name));
         let seed = self.seed.unwrap_or_else(|| if self.untuned { 0 } else { Dice::fresh_seed() });
-        let (meter, began, mut done) = (console.meter("sweeping"), Instant::now(), 0);
+        let (meter, began, mut verdicts) = (console.meter("sweeping"), Instant::now(), Vec::new());
         for (index, cell) in cells.iter().enumerate() {
-            let each = if index == 0 { self.time } else { began.elapsed() / index as u32 };
-            let left = humantime::format_duration(Duration::from_secs(
-                each.as_secs_f64().mul_add((cells.len() - index) as f64, 0.5) as u64,
-            ));
+            let left = self.time_left(began.elapsed(), index, cells.len());
+            let fraction = index as f64 / cells.len() as f64;
             let watch = || {
-                meter.show(index as f64 / cells.len() as f64, format!("{left} left: {}", cell.name))
+                meter.show(
+                    fraction,
+                    format!("{}/{}, {left} left: {}", index + 1, cells.len(), cell.name),
+                )
             };
-            let played = watch().is_continue().then(|| self.play(cell, seed, &watch));
-            // A cell that was cut short is run again next time.
-            match played.filter(|_| !console.is_interrupted()) {
-                None => {
+            match self.play(cell, seed, &watch) {
+                // A cell that was cut short is run again next time.
+                _ if console.is_interrupted() => {
                     worst = worst.max(Outcome::Undecided);
                     break;
                 }
-                Some(Err(error)) => worst = worst.max(console.error(&error)),
-                Some(Ok((verdict, result))) => {
-                    let Cell { name, fences, threads, placement, .. } = cell;
-                    let settings = json!({"fence_set": fences.to_string(), "threads": threads, "placement": placement, "tuned": !self.untuned});
-                    let line = results.append(name, [result, settings])?;
-                    console.result(|| "", || line)?;
-                    (worst, done) = (worst.max(verdict.into()), done + 1);
+                Err(error) => worst = meter.aside(|| console.error(&error)),
+                Ok((verdict, result)) => {
+                    let warnings = result["warnings"].as_array().into_iter().flatten();
+                    meter.aside(|| {
+                        warnings.filter_map(|it| it.as_str()).for_each(|it| console.warn(it))
+                    });
+                    let line = results.append(cell, !self.untuned, result)?;
+                    meter.aside(|| console.result(|| "", || line))?;
+                    verdicts.push(verdict);
                 }
             }
         }
         drop(meter);
-        let (skipped, out) = (planned - cells.len(), self.out.display());
+        let violations = verdicts.iter().filter(|&&verdict| verdict == Verdict::Violation).count();
         console.prose(format_args!(
-            "{out}: ran {done} of {}; {skipped} were there already\n",
-            counted(planned as u64, "cell")
+            "{}: ran {} of {}, {violations} with a violation; {} were there already\n",
+            self.out.display(),
+            verdicts.len(),
+            counted(planned as u64, "cell"),
+            planned - cells.len()
         ))?;
-        Ok(worst)
+        Ok(verdicts.into_iter().map(Outcome::from).fold(worst, Outcome::max))
+    }
+
+    fn time_left(&self, elapsed: Duration, done: usize, total: usize) -> humantime::Duration {
+        let each = elapsed.checked_div(done as u32).unwrap_or(self.time);
+        Duration::from_secs((each.as_secs_f64() * (total - done) as f64).ceil() as u64).into()
     }
 
     /// A bad subject gets its message, and the others still run.
     fn plan(&self, console: &Console) -> Result<(Vec<Cell>, Outcome), Error> {
-        let cores = Topology::detect()?.select(self.cores.as_ref(), usize::MAX)?;
-        let map = Map::detect(&cores);
+        let topology = Topology::detect()?;
         let grid = Grid {
             fences: self.fences.clone(),
             kinds: self.kinds.clone(),
             stores: self.stores.clone(),
             threads: self.threads.clone(),
             placements: self.placements.clone(),
-            cores,
+            topology: match &self.cores {
+                Some(cores) => topology.only(&topology.select(Some(cores), 1)?),
+                None => topology,
+            },
             is_tuned: !self.untuned,
         };
         let cells_of = |target: &Target| match target {
             Target::Algorithm(subject) => {
-                grid.cells(&Swept::Algorithm(algorithms::find(subject.name())?.into()), &map)
+                grid.cells(&Swept::Algorithm(algorithms::find(subject.name())?.into()))
             }
-            Target::Test(source) => {
-                grid.cells(&Swept::Test(source.clone(), source.load()?.into()), &map)
-            }
+            Target::Test(source) => grid.cells(&Swept::Test(source.clone(), source.load()?.into())),
             Target::Program(_) => Err(Error::Usage("a .rmm program can only be explored".into())),
         };
         let (mut cells, mut worst, mut names) = (Vec::new(), Outcome::Fine, HashSet::new());

@@ -119,5 +119,5 @@ pub(super) fn load_program(file: &Path, model: Model) -> Result<(rmm::Program, Q
     let name = text::clip(&file.to_string_lossy(), usize::MAX);
     let question =
         Question { name, promise: "no forbidden state".into(), model, bounds: "none".into() };
-    Ok((text::read(file)?.parse()?, question))
+    Ok((rmm::FILE.read(file)?.parse()?, question))
 }

@@ -1,12 +1,12 @@
 //! Tells a history's format from its content.
 
 use super::{History, jepsen, jsonl, linp, violin};
-use crate::{Error, text};
+use crate::{Error, input};
 
 pub(super) fn read(text: &str) -> Result<History, Error> {
     let (number, first) =
-        text::numbered_lines(text).next().ok_or(Error::input(None, "the file is empty"))?;
-    let comments = text::numbered_lines(text)
+        input::numbered_lines(text).next().ok_or(Error::input(None, "the file is empty"))?;
+    let comments = input::numbered_lines(text)
         .map_while(|(number, line)| Some((number, line.strip_prefix('#')?.trim())));
     for (number, comment) in comments {
         if let Some(object) = comment.strip_prefix("@object") {

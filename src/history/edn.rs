@@ -124,10 +124,7 @@ impl<'t> Reader<'t> {
         if is_set {
             items.sort();
         } else if first == '{' {
-            let entry = |pair: &[Value]| {
-                (format!("{:?}", pair[0]), pair.get(1).cloned().unwrap_or_default())
-            };
-            return Ok(Value::map(items.chunks(2).map(entry).collect::<BTreeMap<_, _>>()));
+            return Ok(map_of(&items));
         }
         Ok(items.into())
     }
@@ -148,6 +145,20 @@ impl<'t> Reader<'t> {
         let as_json = quoted.replace('\n', "\\n").replace('\r', "\\r").replace('\t', "\\t");
         Ok(serde_json::from_str(&as_json).unwrap_or_else(|_| text::clip(quoted, usize::MAX).into()))
     }
+}
+
+/// JSON's keys are texts. Spelling a key that is a map as one would double its escapes at each level.
+fn map_of(items: &[Value]) -> Value {
+    let entries =
+        items.chunks(2).map(|pair| (pair[0].clone(), pair.get(1).cloned().unwrap_or_default()));
+    let entries: BTreeMap<_, _> = entries.collect();
+    Value::map(match entries.keys().all(|key| key.as_str().is_some()) {
+        true => entries
+            .into_iter()
+            .filter_map(|(key, value)| Some((key.as_str()?.to_owned(), value)))
+            .collect(),
+        false => [("#entries".to_owned(), Vec::from_iter(entries).into())].into(),
+    })
 }
 
 fn atom(word: &str) -> Value {

@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::builder::Builder;
 use super::edn::Reader;
 use super::{Header, History, Method, Operation, Value};
-use crate::{Error, text};
+use crate::{Error, input};
 
 const TYPES: [&str; 4] = [":invoke", ":ok", ":fail", ":info"];
 
@@ -76,7 +76,8 @@ fn read_map(reader: &mut Reader) -> Result<Event, Error> {
 /// The process, and what follows it, if the line has an event.
 pub(super) fn split_log_line(line: &str) -> Option<(&str, &str)> {
     let is_type = |&(at, _): &(usize, &str)| {
-        line[at..].split_whitespace().next().is_some_and(|word| TYPES.contains(&word))
+        let mut after_type = TYPES.iter().filter_map(|name| line[at..].strip_prefix(name));
+        after_type.any(|rest| rest.chars().next().is_none_or(char::is_whitespace))
     };
     let (before, after) = line.split_at(line.match_indices(':').find(is_type)?.0);
     let process = before.strip_suffix(char::is_whitespace)?.split_whitespace().next_back()?;
@@ -96,7 +97,7 @@ fn is_spoilt_event(line: &str) -> bool {
 pub(super) fn read_log(text: &str) -> Result<History, Error> {
     let mut pairing = Pairing::default();
     let mut last_event = "";
-    for (number, line) in text::numbered_lines(text) {
+    for (number, line) in input::numbered_lines(text) {
         let Some((process, rest)) = split_log_line(line) else {
             if is_spoilt_event(line) || (last_event.starts_with(line) && text.ends_with(line)) {
                 return Err(Error::input(

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lines::{self, Keyed};
 use super::{Condition, Header, History, Method, Operation, Value};
-use crate::{Error, text};
+use crate::{Error, input, text};
 
 const FORMAT: &str = "storebuf-history";
 const VERSION: u64 = 1;
@@ -50,7 +50,7 @@ struct OperationLine<'a> {
 }
 
 pub(super) fn read(text: &str) -> Result<History, Error> {
-    let (number, first) = text::numbered_lines(text).next().unwrap_or((1, ""));
+    let (number, first) = input::numbered_lines(text).next().unwrap_or((1, ""));
     let header = read_header(first).map_err(|cause| Error::input(number, cause))?;
     let rest = text.splitn(number + 1, '\n').nth(number).unwrap_or_default();
     let builder = lines::read_all(rest, number + 1, |_, line| read_operation(line).map(Some))?;
@@ -58,7 +58,7 @@ pub(super) fn read(text: &str) -> Result<History, Error> {
 }
 
 fn read_header(line: &str) -> Result<Header, String> {
-    let fields: serde_json::Map<String, serde_json::Value> = parse(line)?;
+    let fields: serde_json::Map<String, serde_json::Value> = input::parse_json(line)?;
     if fields.get("format").and_then(|format| format.as_str()) != Some(FORMAT) {
         return Err(format!(
             r#"a history starts with a header like {{"format":"{FORMAT}","version":{VERSION},"spec":"register"}}"#
@@ -74,14 +74,15 @@ fn read_header(line: &str) -> Result<Header, String> {
             HEADER_FIELDS.iter().copied().filter(|&it| !fields.contains_key(it)),
         )?;
     }
-    let HeaderLine { spec, init, capacity, condition, .. } = parse(line)?;
+    let HeaderLine { spec, init, capacity, condition, .. } = input::parse_json(line)?;
     let condition = condition.map(|name| name.parse::<Condition>()).transpose();
     let condition = condition.map_err(|error| error.to_string())?;
     Ok(Header { spec, init, capacity, condition, line: None })
 }
 
 fn read_operation(line: &str) -> Result<Keyed, String> {
-    let OperationLine { thread, op, key, arg, result, call, ret, visible } = parse(line)?;
+    let OperationLine { thread, op, key, arg, result, call, ret, visible } =
+        input::parse_json(line)?;
     let missing = |field| format!("`{field}` is missing");
     let method = op.ok_or_else(|| missing("op"))?.parse::<Method>();
     let method = method.map_err(|error| error.to_string())?;
@@ -104,18 +105,6 @@ fn read_operation(line: &str) -> Result<Keyed, String> {
         None => {}
     }
     Ok((key.filter(|key| !key.is_null()), operation))
-}
-
-fn parse<'a, T: Deserialize<'a>>(line: &'a str) -> Result<T, String> {
-    serde_json::from_str(line).map_err(|error| {
-        if error.is_eof() {
-            return "the line is cut off".to_owned();
-        }
-        // serde_json has seen only this line, so its own line number would mislead.
-        let message = error.to_string();
-        let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
-        format!("{} (column {})", text::clip(cause, 160), error.column())
-    })
 }
 
 /// Fields of the user's own are passed over, but passing over `retrun` would change the verdict.

@@ -4,7 +4,7 @@ use crossbeam::channel;
 
 use super::builder::Builder;
 use super::{Operation, Value};
-use crate::{Error, text};
+use crate::{Error, input};
 
 /// An operation, with its key.
 pub(super) type Keyed = (Option<Value>, Operation);
@@ -21,7 +21,8 @@ pub(super) fn read_all(
 ) -> Result<Builder, Error> {
     let chunks = chunks(text, first);
     let read_chunk = |&(first, chunk): &(usize, &str)| -> Vec<_> {
-        let numbered = text::numbered_lines(chunk).map(|(number, line)| (first + number - 1, line));
+        let numbered =
+            input::numbered_lines(chunk).map(|(number, line)| (first + number - 1, line));
         numbered.map(|(number, line)| (number, read(number, line))).collect()
     };
     let mut builder = Builder::default();

@@ -26,7 +26,10 @@ pub use operation::Operation;
 pub(crate) use per_thread::PerThread;
 pub use value::Value;
 
-use crate::Error;
+use crate::{Error, input};
+
+/// Lines and operations are counted in 32 bits.
+const FILE: input::Kind = input::Kind { name: "a history", most_megabytes: 4000 };
 
 /// What some threads did to an object, and when.
 ///
@@ -82,7 +85,7 @@ impl History {
     /// Jepsen's, Violin's or LinP's.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        crate::text::read(path)?.parse().map_err(|error: Error| error.in_file(path))
+        FILE.read(path)?.parse().map_err(|error: Error| error.in_file(path))
     }
 
     /// Writes a history file that [`History::open`] reads back.

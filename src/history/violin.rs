@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
 use super::{Header, History, Method, Operation, Value};
-use crate::{Error, text};
+use crate::{Error, input};
 
 /// `object` is what follows `@object`, on the line `number`.
 pub(super) fn read(text: &str, (number, object): (usize, &str)) -> Result<History, Error> {
@@ -19,7 +19,7 @@ pub(super) fn read(text: &str, (number, object): (usize, &str)) -> Result<Histor
         }
     };
     let (mut operations, mut open) = (Vec::<(usize, Operation)>::new(), FxHashMap::default());
-    for (number, line) in text::numbered_lines(text).filter(|(_, line)| !line.starts_with('#')) {
+    for (number, line) in input::numbered_lines(text).filter(|(_, line)| !line.starts_with('#')) {
         let refuse = |cause: &str| Error::input(number, cause);
         let malformed =
             || refuse("the line is cut off, or is not like `[1] call add(5)` or `[1] return`");

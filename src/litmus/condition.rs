@@ -146,6 +146,16 @@ impl Test {
         format!("{quantifier} ({})", self.spell_proposition(&self.condition.proposition))
     }
 
+    /// What it shows, its filter and its condition.
+    pub(super) fn spell_ending(&self) -> String {
+        let shown = join(self.condition.shown.iter().map(|&column| self.spell_column(column)), ";");
+        format!(
+            "{shown} {} {}",
+            self.spell_proposition(&self.condition.filter),
+            self.spell_condition()
+        )
+    }
+
     fn spell_proposition(&self, proposition: &Proposition) -> String {
         let conjunct = |part: &Proposition| match part {
             Proposition::Any(_) => format!("({})", self.spell_proposition(part)),

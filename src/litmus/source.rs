@@ -1,12 +1,17 @@
 //! Where tests come from: built-in names, files, folders and `@list` files.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use walkdir::WalkDir;
 
 use super::builtin::BUILT_IN;
 use super::test::Test;
-use crate::{Error, text};
+use crate::{Error, input, text};
+
+const TEST: input::Kind = input::Kind { name: "a litmus test", most_megabytes: 2 };
+const LIST: input::Kind = input::Kind { name: "a list of tests", most_megabytes: 16 };
+const DEEPEST_LIST: usize = 32;
 
 #[derive(Clone)]
 pub(crate) enum Source {
@@ -26,7 +31,7 @@ impl Source {
         let mut found = Vec::new();
         arguments
             .iter()
-            .for_each(|argument| find(argument, Path::new(""), &mut Vec::new(), &mut found));
+            .for_each(|argument| find(argument, Path::new(""), &mut Lists::default(), &mut found));
         found
     }
 
@@ -41,13 +46,22 @@ impl Source {
     pub fn load(&self) -> Result<Test, Error> {
         match self {
             Self::BuiltIn { text, .. } => text.parse(),
-            Self::File(path) => text::read(path)?.parse(),
+            Self::File(path) => TEST.read(path)?.parse(),
         }
     }
 }
 
-/// `open_lists` are those that led here, and `base` is the folder of the last of them.
-fn find(argument: &Path, base: &Path, open_lists: &mut Vec<PathBuf>, found: &mut Found) {
+/// Those that one argument has led to.
+#[derive(Default)]
+struct Lists {
+    /// Each includes the next.
+    open: Vec<PathBuf>,
+    /// Reading each only once keeps lists that include others twice from growing without bound.
+    done: HashSet<PathBuf>,
+}
+
+/// `base` is the folder of the list that has `argument`.
+fn find(argument: &Path, base: &Path, lists: &mut Lists, found: &mut Found) {
     let (path, spelt) = (base.join(argument), argument.to_string_lossy());
     let is_list =
         argument.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"@"));
@@ -56,8 +70,8 @@ fn find(argument: &Path, base: &Path, open_lists: &mut Vec<PathBuf>, found: &mut
     match (spelt.strip_prefix('@'), built_in) {
         _ if path.is_dir() => find_in_folder(&path, found),
         // herd7's lists have the `@` in their own names; other tools put it before any name.
-        _ if is_list && path.exists() => find_in_list(&path, open_lists, found),
-        (Some(list), _) if !path.exists() => find_in_list(&base.join(list), open_lists, found),
+        _ if is_list && path.exists() => find_in_list(&path, lists, found),
+        (Some(list), _) if !path.exists() => find_in_list(&base.join(list), lists, found),
         _ if path.exists() => found.push(Ok(Source::File(path))),
         (_, Some(built_in)) => found.push(Ok(built_in)),
         _ if spelt == "-" || spelt.contains(['/', '.']) => found.push(Ok(Source::File(path))),
@@ -82,32 +96,51 @@ fn find_in_folder(folder: &Path, found: &mut Found) {
 }
 
 /// One test a line, relative to the list. `#` starts a comment line.
-fn find_in_list(list: &Path, open_lists: &mut Vec<PathBuf>, found: &mut Found) {
+fn find_in_list(list: &Path, lists: &mut Lists, found: &mut Found) {
+    const MOST_MISSING: usize = 20;
     let refuse = |line, cause: &str| Err(Error::input(line, cause).in_file(list));
     let identity = list.canonicalize().unwrap_or(list.to_owned());
-    if open_lists.contains(&identity) {
+    if lists.open.contains(&identity) {
         return found.push(refuse(None, "the list includes itself"));
     }
-    let content = match text::read(list) {
+    if lists.open.len() == DEEPEST_LIST {
+        return found
+            .push(refuse(None, &format!("lists are nested past the limit of {DEEPEST_LIST}")));
+    }
+    if !lists.done.insert(identity.clone()) {
+        return;
+    }
+    let content = match LIST.read(list) {
         Ok(content) => content,
         Err(error) => return found.push(Err(error)),
     };
-    let before = found.len();
-    open_lists.push(identity);
-    for (number, line) in text::numbered_lines(&content).filter(|(_, line)| !line.starts_with('#'))
-    {
+    let mut lines =
+        input::numbered_lines(&content).filter(|(_, line)| !line.starts_with('#')).peekable();
+    if lines.peek().is_none() {
+        return found.push(refuse(None, "the list names no test"));
+    }
+    lists.open.push(identity);
+    let mut missing = 0;
+    for (number, line) in lines {
         let mut here = Vec::new();
-        find(Path::new(line), list.parent().unwrap_or(list), open_lists, &mut here);
-        found.extend(here.into_iter().map(|source| match source {
-            Ok(Source::File(path)) if path.exists() => Ok(Source::File(path)),
-            Ok(Source::File(_)) | Err(Error::Usage(_)) => {
-                refuse(Some(number), &format!("there is no test `{}`", text::excerpt(line)))
-            }
-            other => other,
-        }));
+        find(Path::new(line), list.parent().unwrap_or(list), lists, &mut here);
+        let is_missing = match &here[..] {
+            [Ok(Source::File(path)) | Err(Error::Io { file: path, .. })] => !path.exists(),
+            others => matches!(others, [Err(Error::Usage(_))]),
+        };
+        if !is_missing {
+            found.extend(here);
+        } else if missing < MOST_MISSING {
+            missing += 1;
+            found
+                .push(refuse(Some(number), &format!("there is no test `{}`", text::excerpt(line))));
+        } else {
+            found.push(refuse(
+                Some(number),
+                "too many of its tests are missing, so the rest is not read",
+            ));
+            break;
+        }
     }
-    open_lists.pop();
-    if found.len() == before {
-        found.push(refuse(None, "the list names no test"));
-    }
+    lists.open.pop();
 }

@@ -138,8 +138,22 @@ impl Test {
             let lines = join(thread.lines.iter().map(|line| &line.text), ";");
             format!("{} {lines}", join(thread.first_registers, ","))
         });
-        let first = self.locations.iter().map(|it| format!("{}={}", it.name, join(&it.words, ",")));
-        format!("{} {}", join(first.chain(code), "|"), self.spell_condition())
+        let first = self
+            .locations
+            .iter()
+            .map(|it| format!("{}/{}={}", it.name, it.bytes(), join(&it.words, ",")));
+        format!("{} {}", join(first.chain(code), "|"), self.spell_ending())
+    }
+
+    /// Those that [`Test::fenced`] has put at its sites.
+    pub fn fences(&self) -> Fences {
+        let lines = self.threads.iter().flat_map(|thread| &thread.lines);
+        Fences::only(
+            self.sites()
+                .into_iter()
+                .zip(lines)
+                .filter_map(|(site, line)| Some((site, line.fence?))),
+        )
     }
 
     /// One after each instruction.

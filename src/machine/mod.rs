@@ -2,11 +2,17 @@
 
 mod barrier;
 mod clock;
+mod cores;
 mod crew;
 #[cfg(feature = "cli")]
 mod description;
 mod dice;
+#[cfg(feature = "cli")]
+mod distance;
 mod pressure;
+mod teams;
+#[cfg(all(test, feature = "cli"))]
+mod tests;
 mod topology;
 mod tuner;
 
@@ -16,14 +22,15 @@ pub(crate) mod instruction;
 
 pub(crate) use barrier::{Barrier, Patience, Stopped};
 pub(crate) use clock::{Clock, SkewMeter};
+pub use cores::Cores;
 pub(crate) use crew::{Crew, lock};
-#[cfg(feature = "cli")]
-pub(crate) use description::{Description, Distance, Map};
 pub(crate) use dice::Dice;
 pub(crate) use pressure::{Hold, Lines, Pressure};
-pub use topology::Cores;
-pub(crate) use topology::{Placement, Topology};
+pub(crate) use teams::Teams;
+pub(crate) use topology::Topology;
 pub(crate) use tuner::{Knobs, Tuner};
+#[cfg(feature = "cli")]
+pub(crate) use {description::Description, distance::Distance};
 
 use crate::Error;
 

@@ -49,3 +49,8 @@ pub fn doubt_about_stamps() -> Option<&'static str> {
 pub fn hypervisor() -> Option<String> {
     None
 }
+
+#[cfg(feature = "cli")]
+pub fn processor() -> String {
+    std::env::consts::ARCH.to_owned()
+}

@@ -1,69 +1,31 @@
-//! Which cores there are, and which thread goes on which.
+//! Which cores there are, and what they share.
 
-use std::fmt;
 use std::path::Path;
-use std::str::FromStr;
+use std::sync::OnceLock;
 
-use crate::{Error, text};
+use super::Cores;
+use crate::Error;
 
-/// The size of the mask that `core_affinity` indexes without checking.
-const CORE_LIMIT: usize = 1024;
-
-/// Logical cores by number, written `0,2` or `0-3`. Threads take them in this order.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Cores(pub(crate) Vec<usize>);
-
-impl FromIterator<usize> for Cores {
-    fn from_iter<I: IntoIterator<Item = usize>>(cores: I) -> Self {
-        Self(cores.into_iter().collect())
-    }
-}
-
-impl FromStr for Cores {
-    type Err = Error;
-
-    fn from_str(list: &str) -> Result<Self, Error> {
-        let mut cores = Vec::new();
-        for item in list.split(',') {
-            let (first, last) = item.split_once('-').unwrap_or((item, item));
-            match (first.trim().parse::<usize>(), last.trim().parse::<usize>()) {
-                (Ok(_), Ok(last @ CORE_LIMIT..)) => {
-                    let cause =
-                        format!("core {last} cannot be pinned; the limit is {}", CORE_LIMIT - 1);
-                    return Err(Error::Usage(cause));
-                }
-                (Ok(first), Ok(last)) if first <= last => cores.extend(first..=last),
-                _ => {
-                    let list = text::excerpt(list);
-                    return Err(Error::Usage(format!(
-                        "`{list}` is not a list of cores like 0,2 or 0-3"
-                    )));
-                }
-            }
-        }
-        Ok(Self(cores))
-    }
-}
-
-impl fmt::Display for Cores {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let runs = self.0.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
-            [first, _, .., last] => format!("{first}-{last}"),
-            short => text::join(short, ","),
-        });
-        f.pad(&text::join(runs, ","))
-    }
-}
-
-/// The cores that this process may use.
+/// Some cores: those that this process may use, or all of a machine's.
 pub(crate) struct Topology {
-    cores: Vec<Core>,
+    pub(super) cores: Vec<Core>,
 }
 
-struct Core {
-    id: usize,
-    /// The lowest number among its SMT siblings.
-    physical: usize,
+/// A logical core, with what it belongs to. Each group goes by its lowest core.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Core {
+    pub id: usize,
+    pub physical: usize,
+    /// The last level.
+    pub cache: usize,
+    pub socket: usize,
+}
+
+impl Cores {
+    /// One on each physical core that this thread may use. A run takes these by default.
+    pub fn physical() -> Result<Self, Error> {
+        Topology::detect()?.select(None, 1)
+    }
 }
 
 impl Topology {
@@ -71,18 +33,48 @@ impl Topology {
     pub fn detect() -> Result<Self, Error> {
         let allowed = core_affinity::get_core_ids().filter(|cores| !cores.is_empty());
         let allowed = allowed.ok_or(Error::Machine("the system lists no core to pin to".into()))?;
-        Ok(Self::read(Path::new("/sys/devices/system/cpu"), allowed.iter().map(|core| core.id)))
+        Ok(Self::of_this_machine().only(&allowed.iter().map(|core| core.id).collect()))
     }
 
-    /// Where `root` does not describe a core, it counts as a physical core of its own.
-    fn read(root: &Path, allowed: impl Iterator<Item = usize>) -> Self {
-        let physical = |id| {
-            let list = root.join(format!("cpu{id}/topology/thread_siblings_list"));
-            std::fs::read_to_string(list).ok()?.parse::<Cores>().ok()?.0.into_iter().min()
+    /// Empty except on Linux.
+    pub fn of_this_machine() -> &'static Self {
+        static MACHINE: OnceLock<Topology> = OnceLock::new();
+        MACHINE.get_or_init(|| Self::read(Path::new("/sys/devices/system/cpu")))
+    }
+
+    pub(super) fn read(root: &Path) -> Self {
+        let describe = |folder: std::fs::DirEntry| {
+            let id = folder.file_name().to_str()?.strip_prefix("cpu")?.parse().ok()?;
+            let lowest = |list: &str| {
+                let list = std::fs::read_to_string(folder.path().join(list)).ok()?;
+                list.split([',', '-']).next()?.trim().parse::<usize>().ok()
+            };
+            // The second name of each pair is the older one. A core that is offline has neither.
+            let either =
+                |names: [&str; 2]| names.iter().find_map(|it| lowest(&format!("topology/{it}")));
+            let physical = either(["core_cpus_list", "thread_siblings_list"])?;
+            let socket = either(["package_cpus_list", "core_siblings_list"]).unwrap_or(0);
+            let caches =
+                (0..).map_while(|index| lowest(&format!("cache/index{index}/shared_cpu_list")));
+            Some(Core { id, physical, cache: caches.min().unwrap_or(socket), socket })
         };
-        Self {
-            cores: allowed.map(|id| Core { id, physical: physical(id).unwrap_or(id) }).collect(),
-        }
+        let folders = std::fs::read_dir(root).into_iter().flatten().flatten();
+        let mut cores: Vec<_> = folders.filter_map(describe).collect();
+        cores.sort_by_key(|core| core.id);
+        Self { cores }
+    }
+
+    /// Cores that it does not describe are taken to share a cache, and nothing nearer.
+    pub fn only(&self, Cores(ids): &Cores) -> Self {
+        let core = |&id: &usize| {
+            let known = self.cores.iter().find(|core| core.id == id).copied();
+            known.unwrap_or(Core { id, physical: id, cache: 0, socket: 0 })
+        };
+        Self { cores: ids.iter().map(core).collect() }
+    }
+
+    pub fn ids(&self) -> Cores {
+        self.cores.iter().map(|core| core.id).collect()
     }
 
     /// The cores for a run of at least `threads`: those `chosen`, or else one on each physical
@@ -101,7 +93,7 @@ impl Topology {
     }
 
     fn validate(&self, Cores(chosen): &Cores) -> Result<(), Error> {
-        let allowed: Cores = self.cores.iter().map(|core| core.id).collect();
+        let allowed = self.ids();
         for (index, core) in chosen.iter().enumerate() {
             if !allowed.0.contains(core) {
                 return Err(Error::Usage(format!(
@@ -117,105 +109,5 @@ impl Topology {
         } else {
             Ok(())
         }
-    }
-}
-
-/// As many teams of threads as fit on some cores, and at least one.
-#[derive(Clone)]
-pub(crate) struct Placement {
-    /// Each thread's core, team after team.
-    pub cores: Vec<usize>,
-    pub threads: usize,
-    /// Whether some threads share a core.
-    pub crowded: bool,
-}
-
-impl Placement {
-    pub fn new(Cores(cores): &Cores, threads: usize) -> Self {
-        let teams = (cores.len() / threads).max(1);
-        let crowded = cores.len() < threads;
-        Self {
-            cores: cores.iter().copied().cycle().take(teams * threads).collect(),
-            threads,
-            crowded,
-        }
-    }
-
-    pub fn teams(&self) -> impl Iterator<Item = &[usize]> {
-        self.cores.chunks(self.threads)
-    }
-
-    pub fn used(&self) -> Cores {
-        let is_first = |&(index, core): &(usize, &usize)| !self.cores[..index].contains(core);
-        self.cores.iter().enumerate().filter(is_first).map(|(_, &core)| core).collect()
-    }
-
-    /// What cannot show, if threads share a core.
-    pub fn warning(&self) -> Option<String> {
-        let threads = self.threads;
-        self.crowded.then(|| match self.used().0.len() {
-            1 => format!(
-                "{threads} threads share one core, and so one store buffer: no weak behaviour can \
-                 show. Give them more cores."
-            ),
-            cores => format!(
-                "{threads} threads share {cores} cores: a weak behaviour that needs more than \
-                 {cores} store buffers at once cannot show"
-            ),
-        })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn cores(list: &str) -> Cores {
-        list.parse().unwrap()
-    }
-
-    /// Four physical cores whose siblings are neighbours.
-    fn with_smt(allowed: &str) -> Topology {
-        let root = tempfile::tempdir().unwrap();
-        for id in 0..8 {
-            let folder = root.path().join(format!("cpu{id}/topology"));
-            std::fs::create_dir_all(&folder).unwrap();
-            let siblings = format!("{}-{}\n", id & !1, id | 1);
-            std::fs::write(folder.join("thread_siblings_list"), siblings).unwrap();
-        }
-        Topology::read(root.path(), cores(allowed).0.into_iter())
-    }
-
-    #[test]
-    fn lists_read_and_print() {
-        assert_eq!(cores("4, 0-2,7-8").0, [4, 0, 1, 2, 7, 8]);
-        assert_eq!(cores("4, 0-2,7-8").to_string(), "4,0-2,7,8");
-        for bad in ["", "a", "3-1", "1,,2", "-1", "0-99999999999"] {
-            assert!(bad.parse::<Cores>().is_err(), "{bad}");
-        }
-    }
-
-    #[test]
-    fn siblings_are_used_only_when_physical_cores_run_out() {
-        assert_eq!(with_smt("0-7").select(None, 2).unwrap(), cores("0,2,4,6"));
-        assert_eq!(with_smt("1-3,6").select(None, 2).unwrap(), cores("1,2,6"));
-        assert_eq!(with_smt("0-3").select(None, 3).unwrap(), cores("0,2,1"));
-    }
-
-    #[test]
-    fn a_core_outside_the_mask_is_refused() {
-        let error = with_smt("0-3").select(Some(&cores("0,5")), 2).unwrap_err();
-        assert!(error.to_string().ends_with("it may use 0-3"), "{error}");
-        assert!(with_smt("0-3").select(Some(&cores("1,1")), 2).is_err());
-    }
-
-    #[test]
-    fn spare_cores_get_teams_of_their_own_and_scarce_ones_are_shared() {
-        let roomy = Placement::new(&cores("0-4"), 2);
-        assert_eq!(roomy.teams().collect::<Vec<_>>(), [[0, 1], [2, 3]]);
-        assert_eq!(roomy.warning(), None);
-        let crowded = Placement::new(&cores("0,2"), 3);
-        assert_eq!(crowded.cores, [0, 2, 0]);
-        assert!(crowded.warning().unwrap().starts_with("3 threads share 2 cores"));
     }
 }

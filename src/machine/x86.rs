@@ -127,3 +127,19 @@ pub fn doubt_about_stamps() -> Option<&'static str> {
 pub fn hypervisor() -> Option<String> {
     CpuId::new().get_hypervisor_info().map(|it| format!("{:?}", it.identify()))
 }
+
+#[cfg(feature = "cli")]
+pub fn processor() -> String {
+    let cpu = CpuId::new();
+    let brand = cpu.get_processor_brand_string();
+    let numbers = cpu.get_feature_info().map(|it| {
+        format!(
+            " (family {}, model {}, stepping {})",
+            it.family_id(),
+            it.model_id(),
+            it.stepping_id()
+        )
+    });
+    brand.as_ref().map_or("unknown", |it| it.as_str().trim()).to_owned()
+        + &numbers.unwrap_or_default()
+}

@@ -19,6 +19,7 @@ impl Site {
     }
 
     /// The name by which [`Fences`] chooses it.
+    #[inline]
     pub fn name(self) -> &'static str {
         self.name
     }

@@ -1,11 +1,13 @@
 //! What algorithms are written against, so that one copy of each serves every engine.
 
+mod compiled;
 mod fences;
 mod modelled;
 mod x86;
 
 use std::sync::atomic::AtomicU64;
 
+pub use compiled::Compiled;
 use crossbeam::utils::CachePadded;
 pub use fences::{Fence, Fences, Site, Stores};
 pub use modelled::Modelled;

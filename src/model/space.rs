@@ -125,17 +125,13 @@ impl<'p, P: Program> Space<'p, P> {
         let mut space = Self::at_start(program, model, limits);
         let (mut next, mut row) = (0, space.states.row(0).to_vec());
         while next < space.states.len() && space.fault.is_none() {
-            if let Some(spent) =
-                (space.moves_made >= next_look).then(|| limits.spent(space.bytes())).flatten()
-            {
-                space.cut_short = Some(spent);
-                break;
+            if space.moves_made >= next_look {
+                next_look = space.moves_made + MOVES_A_LOOK;
+                if let Some(spent) = limits.spent(space.bytes()) {
+                    space.cut_short = Some(spent);
+                    break;
+                }
             }
-            next_look = if space.moves_made >= next_look {
-                space.moves_made + MOVES_A_LOOK
-            } else {
-                next_look
-            };
             if is_sought(&space, next) {
                 space.found = Some(next);
                 break;

@@ -3,51 +3,58 @@
 use std::path::Path;
 
 use crate::Error;
-use crate::sweep::Line;
+use crate::sweep::{Line, Percentiles};
 use crate::text::join;
 
-const HEADINGS: &str = "processor,topology,cell,kind,subject,fences,stores,threads,placement,cores,tuned,verdict,\
-                        seconds,trials,weak,forbidden,violations,allowed_states,seen_states\n";
+/// A heading, and a line's value under it.
+type Column = (&'static str, fn(&Line) -> String);
+
+const COLUMNS: &[Column] = &[
+    ("cell", |it| text(&it.cell)),
+    ("kind", |it| text(if it.is_test() { "test" } else { "algorithm" })),
+    ("subject", |it| text(&it.subject)),
+    ("file", |it| text(it.file.as_deref().unwrap_or_default())),
+    ("fences", |it| text(&it.fence_set)),
+    ("stores", |it| text(&it.stores)),
+    ("threads", |it| it.threads.to_string()),
+    ("placement", |it| text(&it.placement)),
+    ("cores", |it| text(&join(&it.cores, " "))),
+    ("tuned", |it| it.tuned.to_string()),
+    ("seed", |it| it.seed.to_string()),
+    ("judged_by", |it| text(it.model.as_ref().or(it.condition.as_ref()).map_or("", |name| name))),
+    ("verdict", |it| text(&it.verdict)),
+    ("seconds", |it| it.seconds.to_string()),
+    ("trials", |it| it.trials.to_string()),
+    ("weak", |it| it.count_of("weak").to_string()),
+    ("forbidden", |it| it.count_of("forbidden").to_string()),
+    ("violations", |it| it.violations.to_string()),
+    ("frequency", |it| it.frequency().to_string()),
+    ("seen_states", |it| it.coverage().0.to_string()),
+    ("allowed_states", |it| it.coverage().1.to_string()),
+    ("p50_ns", |it| slowest(it, |latency| latency.p50)),
+    ("p99_ns", |it| slowest(it, |latency| latency.p99)),
+    ("p99.9_ns", |it| slowest(it, |latency| latency.p999)),
+    ("processor", |it| text(&it.machine.processor)),
+    ("microcode", |it| text(&it.machine.microcode)),
+    ("topology", |it| text(&it.machine.topology)),
+    ("hypervisor", |it| text(&it.machine.hypervisor)),
+    ("kernel", |it| text(&it.machine.kernel)),
+];
 
 pub(crate) fn save_csv(file: &Path, lines: &[Line]) -> Result<(), Error> {
-    let row = |line: &Line| {
-        let outcomes = || line.outcomes.iter().flatten();
-        let kind = if line.outcomes.is_some() { "test" } else { "algorithm" };
-        let names = [
-            &line.machine.processor,
-            &line.machine.topology,
-            &line.cell,
-            kind,
-            &line.subject,
-            &line.fence_set,
-            &line.stores,
-        ];
-        let settings = [
-            line.threads.to_string(),
-            quoted(&line.placement),
-            join(&line.cores, " "),
-            line.tuned.to_string(),
-            quoted(&line.verdict),
-            line.seconds.to_string(),
-        ];
-        let allowed = outcomes().filter(|it| it.class != "forbidden").count() as u64;
-        let seen = outcomes().filter(|it| it.count > 0).count() as u64;
-        let counts = [
-            line.trials,
-            line.count_of("weak"),
-            line.count_of("forbidden"),
-            line.violations,
-            allowed,
-            seen,
-        ];
-        format!("{},{},{}\n", join(names.map(quoted), ","), settings.join(","), join(counts, ","))
-    };
-    let content = HEADINGS.to_owned() + &lines.iter().map(row).collect::<String>();
+    let headings = join(COLUMNS.iter().map(|(heading, _)| heading), ",");
+    let rows = lines.iter().map(|line| join(COLUMNS.iter().map(|(_, value)| value(line)), ","));
+    let content: String = [headings].into_iter().chain(rows).map(|row| row + "\n").collect();
     std::fs::write(file, content).map_err(|error| Error::io(file, error))
 }
 
 /// A spreadsheet runs a cell that starts like a formula, even in quotes.
-fn quoted(text: &str) -> String {
+fn text(text: &str) -> String {
     let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-    format!("\"{guard}{}\"", text.replace('"', "\"\""))
+    format!("\"{guard}{}\"", crate::text::clip(text, usize::MAX).replace('"', "\"\""))
+}
+
+/// Of an algorithm's kinds of operation.
+fn slowest(line: &Line, percentile: fn(&Percentiles) -> u64) -> String {
+    join(line.latency_ns.values().map(percentile).max(), "")
 }

@@ -3,7 +3,6 @@
 mod csv;
 mod report;
 mod timeline;
-mod window;
 
 use std::path::Path;
 
@@ -14,7 +13,7 @@ pub(crate) use timeline::Timeline;
 
 use crate::Error;
 
-fn save(file: &Path, title: &str, class: &str, body: Markup) -> Result<(), Error> {
+fn save(file: &Path, title: &str, style: &str, body: Markup) -> Result<(), Error> {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -23,9 +22,9 @@ fn save(file: &Path, title: &str, class: &str, body: Markup) -> Result<(), Error
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'";
                 title { (title) }
-                style { (PreEscaped(include_str!("style.css"))) }
+                style { (PreEscaped(include_str!("style.css"))) (PreEscaped(style)) }
             }
-            body class=(class) { h1 { (title) } (body) }
+            body { h1 { (title) } (body) }
         }
     };
     std::fs::write(file, page.into_string()).map_err(|error| Error::io(file, error))

@@ -1,6 +1,7 @@
 //! Folds the registers into the control states, which leaves automata over memory alone.
 
 use indexmap::IndexSet;
+use rustc_hash::FxHashMap;
 
 use super::parse::{Parsed, parse};
 use super::syntax::{Declaration, Edge, Instruction, Place, Process};
@@ -8,8 +9,10 @@ use super::{Program, Variable};
 use crate::Error;
 use crate::model::{Access, Automata, Operation, Transition};
 
-const MOST_TRANSITIONS: usize = 1 << 20;
-const MOST_FIRST_MEMORIES: usize = 1 << 16;
+/// A long instruction, or a process with many registers, counts for several.
+const MOST_TRANSITIONS: usize = 1_000_000;
+/// In all the ways that memory can start.
+const MOST_FIRST_VALUES: usize = 1_000_000;
 
 /// One way through an edge's instructions.
 #[derive(Clone)]
@@ -23,6 +26,8 @@ struct Lowering<'p, 's> {
     parsed: &'p Parsed<'s>,
     /// The global ones first, each with its owner.
     variables: Vec<(Option<usize>, &'p Declaration<'s>)>,
+    /// Of the variables, by owner and name.
+    numbers: FxHashMap<(Option<usize>, &'s str), u16>,
     sites: IndexSet<String>,
     origins: Vec<(usize, String)>,
     transitions: usize,
@@ -39,17 +44,25 @@ impl std::str::FromStr for Program {
             .enumerate()
             .flat_map(|(owner, it)| it.data.iter().map(move |it| (Some(owner), it)));
         let variables: Vec<_> = parsed.data.iter().map(|it| (None, it)).chain(owned).collect();
+        let numbers = variables.iter().map(|(owner, it)| (*owner, it.name.text)).zip(0..).collect();
         let origins = vec![(0, String::new())];
-        let mut lowering =
-            Lowering { parsed, variables, sites: IndexSet::new(), origins, transitions: 0 };
+        let mut lowering = Lowering {
+            parsed,
+            variables,
+            numbers,
+            sites: IndexSet::new(),
+            origins,
+            transitions: 0,
+        };
         let (mut threads, mut forbidden) = (Vec::new(), vec![Vec::new(); parsed.forbidden.len()]);
         for (number, process) in parsed.processes.iter().enumerate() {
             let (states, nodes) = lowering.automaton(number, process)?;
             threads.push(states);
             for (labels, each) in parsed.forbidden.iter().zip(&mut forbidden) {
                 let label = labels[number];
-                each.push(match process.labels.iter().find(|known| known.0 == label.text) {
-                    Some(&(_, node)) => Some(nodes.iter().map(|&it| it == Some(node)).collect()),
+                lowering.count(nodes.len() / 64, label.line)?;
+                each.push(match process.labels.get(label.text) {
+                    Some(&node) => Some(nodes.iter().map(|&it| it == Some(node)).collect()),
                     None if label.text == "*" => None,
                     None => {
                         return Err(parsed
@@ -59,19 +72,16 @@ impl std::str::FromStr for Program {
                 });
             }
         }
-        let (mut first_values, mut variables, mut memories) = (Vec::new(), Vec::new(), 1);
+        let (mut first_values, mut variables, mut values) =
+            (Vec::new(), Vec::new(), lowering.variables.len());
         for (owner, Declaration { name, domain, first }) in lowering.variables {
             first_values.push(
                 (first.start() - domain.start()) as u32..(first.end() - domain.start()) as u32 + 1,
             );
-            memories *= first.clone().count();
-            if memories > MOST_FIRST_MEMORIES {
-                return Err(parsed.tokens.error(
-                    *name,
-                    format_args!(
-                        "with this `*`, memory can start in over {MOST_FIRST_MEMORIES} ways"
-                    ),
-                ));
+            values *= first.clone().count();
+            if values > MOST_FIRST_VALUES {
+                let cause = "with this `*`, the ways for memory to start are past the limit of a million values";
+                return Err(parsed.tokens.error(*name, cause));
             }
             let name =
                 owner.map_or(name.text.to_owned(), |owner| format!("P{owner}.{}", name.text));
@@ -91,8 +101,8 @@ impl std::str::FromStr for Program {
 /// registers' first values.
 type Automaton = (Vec<Vec<Transition>>, Vec<Option<usize>>);
 
-impl Lowering<'_, '_> {
-    fn automaton(&mut self, number: usize, process: &Process) -> Result<Automaton, Error> {
+impl<'s> Lowering<'_, 's> {
+    fn automaton(&mut self, number: usize, process: &Process<'s>) -> Result<Automaton, Error> {
         let mut ways_out = vec![Vec::new(); process.nodes];
         for edge in &process.edges {
             for place in edge
@@ -111,19 +121,21 @@ impl Lowering<'_, '_> {
             self.origins.push((edge.line, edge.text.clone()));
         }
         let live = process.live_registers();
+        let is_live = |node: usize, register: usize| live[node] >> register & 1 == 1;
         let mut states = IndexSet::from([(None, Vec::new())]);
         let number_of = |states: &mut IndexSet<_>, node: usize, mut registers: Vec<i64>| {
-            registers
-                .iter_mut()
-                .zip(&live[node])
-                .filter(|it| !it.1)
-                .for_each(|(dead, _)| *dead = 0);
+            let dead =
+                registers.iter_mut().enumerate().filter(|(number, _)| !is_live(node, *number));
+            dead.for_each(|(_, value)| *value = 0);
             states.insert_full((Some(node), registers)).0 as u32
         };
         let mut firsts = vec![Vec::new()];
-        for (register, &is_live) in process.registers.iter().zip(&live[0]) {
-            let values = if is_live { register.first.clone() } else { 0..=0 };
-            self.count(firsts.len() * values.clone().count(), register.name.line)?;
+        for (index, register) in process.registers.iter().enumerate() {
+            let values = if is_live(0, index) { register.first.clone() } else { 0..=0 };
+            self.count(
+                firsts.len() * values.clone().count() * (1 + index / 16),
+                register.name.line,
+            )?;
             firsts = firsts
                 .iter()
                 .flat_map(|so_far| values.clone().map(move |it| [&so_far[..], &[it]].concat()))
@@ -170,7 +182,7 @@ impl Lowering<'_, '_> {
         match self.transitions > MOST_TRANSITIONS {
             true => Err(Error::input(
                 line,
-                "the registers and the values read make over a million combinations; narrow their domains",
+                "the registers and the values read are past the limit of a million combinations; narrow their domains",
             )),
             false => Ok(()),
         }
@@ -180,7 +192,7 @@ impl Lowering<'_, '_> {
     fn resolve(
         &self,
         process: usize,
-        place: &Place,
+        place: &Place<'s>,
         registers: &[i64],
     ) -> Result<Option<u16>, Error> {
         let (owner, name) = match *place {
@@ -199,11 +211,9 @@ impl Lowering<'_, '_> {
                 (Some(other.saturating_add((other >= process).into())), name)
             }
         };
-        let number =
-            self.variables.iter().position(|it| it.0 == owner && it.1.name.text == name.text);
-        let whose = owner
-            .map_or("there is no global".to_owned(), |owner| format!("process {owner} has no"));
-        number.map(|it| Some(it as u16)).ok_or_else(|| {
+        self.numbers.get(&(owner, name.text)).copied().map(Some).ok_or_else(|| {
+            let whose = owner
+                .map_or("there is no global".to_owned(), |owner| format!("process {owner} has no"));
             self.parsed.tokens.error(name, format_args!("{whose} variable of this name"))
         })
     }
@@ -211,11 +221,13 @@ impl Lowering<'_, '_> {
     fn paths(
         &mut self,
         process: usize,
-        edge: &Edge,
+        edge: &Edge<'s>,
         registers: &[i64],
     ) -> Result<Vec<Path>, Error> {
         let mut paths =
             vec![Path { registers: registers.to_vec(), reads: Vec::new(), writes: Vec::new() }];
+        let weight = 1 + (registers.len() + edge.tokens) / 32;
+        self.count(weight * usize::from(edge.instructions.is_empty()), edge.line)?;
         for instruction in &edge.instructions {
             if edge.is_locked && matches!(instruction, Instruction::Fence) {
                 return Err(Error::input(edge.line, "a `fence` cannot stand in a locked block"));
@@ -227,7 +239,7 @@ impl Lowering<'_, '_> {
                 };
                 let tried =
                     loaded.map_or(1, |it| self.variables[usize::from(it)].1.domain.clone().count());
-                self.count(tried, edge.line)?;
+                self.count(tried * weight, edge.line)?;
                 paths.extend(self.extend(process, instruction, path)?);
             }
         }
@@ -238,7 +250,7 @@ impl Lowering<'_, '_> {
     fn extend(
         &self,
         process: usize,
-        instruction: &Instruction,
+        instruction: &Instruction<'s>,
         path: Path,
     ) -> Result<Vec<Path>, Error> {
         let variable = match instruction

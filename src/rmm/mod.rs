@@ -8,10 +8,13 @@ mod syntax;
 mod tests;
 mod tokens;
 
+use crate::input;
 use crate::model::{
     Automata, Backward, Cut, Effect, Fenced, Limits, Local, Model, Operation, Placement, Probe,
     Space, Step, Store, Trace, stoppers,
 };
+
+pub(crate) const FILE: input::Kind = input::Kind { name: "a .rmm program", most_megabytes: 2 };
 
 pub(crate) struct Program {
     automata: Automata,

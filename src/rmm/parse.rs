@@ -1,11 +1,12 @@
 //! A program's sections: what is forbidden, the data, and the processes.
 
 use super::statement::Compiler;
-use super::syntax::{Declaration, Process};
+use super::syntax::{Declaration, Process, Registers};
 use super::tokens::{Token, Tokens};
 use crate::Error;
 
 const MOST_PROCESSES: usize = 64;
+const MOST_VARIABLES: usize = 1000;
 const LARGEST_DOMAIN: i64 = 1 << 16;
 const SECTIONS: [&str; 6] = ["data", "registers", "text", "process", "predicates", ""];
 
@@ -51,11 +52,12 @@ pub(super) fn parse(source: &str) -> Result<Parsed<'_>, Error> {
         if !(1..=(MOST_PROCESSES - processes.len()) as i64).contains(&copies) {
             return Err(tokens.error(
                 keyword,
-                format_args!("a program has from 1 to {MOST_PROCESSES} processes"),
+                format_args!("a program has from 1 process to the limit of {MOST_PROCESSES}"),
             ));
         }
         let start = tokens.next;
         for _ in 0..copies {
+            tokens.spend(tokens.next - start, keyword)?;
             tokens.next = start;
             let (data, registers) =
                 (declarations(&mut tokens, "data")?, declarations(&mut tokens, "registers")?);
@@ -70,6 +72,14 @@ pub(super) fn parse(source: &str) -> Result<Parsed<'_>, Error> {
         return Err(tokens.error(
             labels[0],
             format_args!("this needs a label for each of {} processes", processes.len()),
+        ));
+    }
+    if let Some(past) =
+        data.iter().chain(processes.iter().flat_map(|it| &it.data)).nth(MOST_VARIABLES)
+    {
+        return Err(tokens.error(
+            past.name,
+            format_args!("this is past the limit of {MOST_VARIABLES} variables"),
         ));
     }
     Ok(Parsed { tokens, forbidden, data, processes })
@@ -88,8 +98,17 @@ fn declarations<'s>(tokens: &mut Tokens<'s>, section: &str) -> Result<Vec<Declar
             _ if declared.iter().any(|it| it.name.text == name.text) => {
                 return Err(tokens.error(name, "this is declared twice"));
             }
-            _ if declared.len() == 1000 => {
-                return Err(tokens.error(name, "this is past the limit of 1,000 declarations"));
+            "data" if declared.len() == MOST_VARIABLES => {
+                return Err(tokens.error(
+                    name,
+                    format_args!("this is past the limit of {MOST_VARIABLES} variables"),
+                ));
+            }
+            "registers" if declared.len() == Registers::BITS as usize => {
+                return Err(tokens.error(
+                    name,
+                    format_args!("this is past the limit of {} registers", Registers::BITS),
+                ));
             }
             _ => tokens.take(),
         };
@@ -106,9 +125,10 @@ fn declarations<'s>(tokens: &mut Tokens<'s>, section: &str) -> Result<Vec<Declar
             tokens.expect("]")?,
         );
         if !(0..LARGEST_DOMAIN).contains(&(high - low)) {
-            return Err(
-                tokens.error(name, format_args!("a domain has from 1 to {LARGEST_DOMAIN} values"))
-            );
+            return Err(tokens.error(
+                name,
+                format_args!("a domain has from 1 value to the limit of {LARGEST_DOMAIN}"),
+            ));
         }
         if first.is_some_and(|first| !(low..=high).contains(&first)) {
             return Err(tokens.error(name, "its first value is outside its domain"));

@@ -19,9 +19,9 @@ impl<'t, 's> Compiler<'t, 's> {
         compiler.sequence(start)?;
         let Self { tokens, mut process, jumps, .. } = compiler;
         for (edge, label) in jumps {
-            let known = process.labels.iter().find(|known| known.0 == label.text);
+            let known = process.labels.get(label.text);
             process.edges[edge].to =
-                known.ok_or_else(|| tokens.error(label, "this process has no such label"))?.1;
+                *known.ok_or_else(|| tokens.error(label, "this process has no such label"))?;
         }
         Ok(process)
     }
@@ -47,6 +47,7 @@ impl<'t, 's> Compiler<'t, 's> {
             instructions,
             is_locked,
             waits: false,
+            tokens: self.tokens.next - first,
             line,
             text,
         });
@@ -54,15 +55,8 @@ impl<'t, 's> Compiler<'t, 's> {
     }
 
     fn link(&mut self, from: usize, to: usize) -> usize {
-        self.process.edges.push(Edge {
-            from,
-            to,
-            instructions: Vec::new(),
-            is_locked: false,
-            waits: false,
-            line: 0,
-            text: String::new(),
-        });
+        let line = self.tokens.peek().line;
+        self.process.edges.push(Edge { from, to, line, ..Edge::default() });
         to
     }
 
@@ -107,10 +101,9 @@ impl<'t, 's> Compiler<'t, 's> {
         }
         while self.is_at_label() {
             let (label, _colon) = (self.tokens.take(), self.tokens.take());
-            if self.process.labels.iter().any(|known| known.0 == label.text) {
+            if self.process.labels.insert(label.text, from).is_some() {
                 return Err(self.tokens.error(label, "this label is defined twice"));
             }
-            self.process.labels.push((label.text, from));
         }
         let first = self.tokens.next;
         if self.tokens.eat("{") {

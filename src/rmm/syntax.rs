@@ -2,7 +2,12 @@
 
 use std::ops::RangeInclusive;
 
+use rustc_hash::FxHashMap;
+
 use super::tokens::Token;
+
+/// A set of one process's, with a bit for each.
+pub(super) type Registers = u64;
 
 pub(super) struct Declaration<'s> {
     pub name: Token<'s>,
@@ -18,9 +23,11 @@ pub(super) struct Process<'s> {
     /// It starts at node 0.
     pub nodes: usize,
     pub edges: Vec<Edge<'s>>,
-    pub labels: Vec<(&'s str, usize)>,
+    /// Each with its node.
+    pub labels: FxHashMap<&'s str, usize>,
 }
 
+#[derive(Default)]
 pub(super) struct Edge<'s> {
     pub from: usize,
     pub to: usize,
@@ -29,6 +36,8 @@ pub(super) struct Edge<'s> {
     pub is_locked: bool,
     /// A write in any alternative of a locked block makes them all wait for the buffer.
     pub waits: bool,
+    /// How long it is, which is about the work of trying it.
+    pub tokens: usize,
     pub line: usize,
     pub text: String,
 }
@@ -82,21 +91,15 @@ impl Expression {
     }
 
     pub fn is_constant(&self) -> bool {
-        match self {
-            Self::Number(_) => true,
-            Self::Register(_) => false,
-            Self::Chain(first, rest) => {
-                first.is_constant() && rest.iter().all(|it| it.1.is_constant())
-            }
-        }
+        self.registers() == 0
     }
 
-    fn mark_registers(&self, used: &mut [bool]) {
+    fn registers(&self) -> Registers {
         match self {
-            Self::Number(_) => {}
-            Self::Register(register) => used[*register] = true,
+            Self::Number(_) => 0,
+            Self::Register(register) => 1 << register,
             Self::Chain(first, rest) => {
-                rest.iter().map(|it| &it.1).chain([&**first]).for_each(|it| it.mark_registers(used))
+                rest.iter().fold(first.registers(), |used, it| used | it.1.registers())
             }
         }
     }
@@ -110,34 +113,35 @@ impl<'s> Instruction<'s> {
         }
     }
 
-    /// Turns the registers that matter after it into those that matter before it.
-    fn mark_live(&self, live: &mut [bool]) {
+    /// The registers that matter before it, given those that matter after it.
+    fn live_before(&self, mut live: Registers) -> Registers {
         if let Self::Assign(register, _) | Self::Load(register, _) = self {
-            live[*register] = false;
+            live &= !(1 << register);
         }
         if let Self::Assign(_, it) | Self::Assume(it) | Self::Expect(_, it) | Self::Store(_, it) =
             self
         {
-            it.mark_registers(live);
+            live |= it.registers();
         }
         if let Some(Place::Pointer(_, pointer)) = self.place() {
-            pointer.mark_registers(live);
+            live |= pointer.registers();
         }
+        live
     }
 }
 
 impl Process<'_> {
     /// For each node, the registers whose values can still matter.
-    pub fn live_registers(&self) -> Vec<Vec<bool>> {
-        let mut live = vec![vec![false; self.registers.len()]; self.nodes];
-        let mut changed = true;
-        while std::mem::take(&mut changed) {
-            for edge in self.edges.iter().rev() {
-                let mut before = live[edge.to].clone();
-                edge.instructions.iter().rev().for_each(|it| it.mark_live(&mut before));
-                for (known, is_live) in live[edge.from].iter_mut().zip(before) {
-                    changed |= is_live && !std::mem::replace(known, true);
-                }
+    pub fn live_registers(&self) -> Vec<Registers> {
+        let (mut live, mut ways_in) = (vec![0; self.nodes], vec![Vec::new(); self.nodes]);
+        self.edges.iter().for_each(|edge| ways_in[edge.to].push(edge));
+        let mut stale: Vec<_> = self.edges.iter().collect();
+        while let Some(edge) = stale.pop() {
+            let before =
+                edge.instructions.iter().rfold(live[edge.to], |live, it| it.live_before(live));
+            if before & !live[edge.from] != 0 {
+                live[edge.from] |= before;
+                stale.extend(&ways_in[edge.from]);
             }
         }
         live

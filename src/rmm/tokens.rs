@@ -18,8 +18,8 @@ pub(super) struct Tokens<'s> {
     source: &'s str,
     tokens: Vec<Token<'s>>,
     pub next: usize,
-    /// How many were looked at while macros were expanded.
-    expanded: usize,
+    /// How many have been looked at, counting each copy that a macro or `process(N)` makes.
+    spent: usize,
 }
 
 struct Macro<'s> {
@@ -27,7 +27,8 @@ struct Macro<'s> {
     body: Vec<Token<'s>>,
 }
 
-const MOST_TOKENS: usize = 1 << 20;
+const MOST_TOKENS: usize = 1_000_000;
+const MOST_PARAMETERS: usize = 64;
 pub(super) const DEEPEST: usize = 100;
 
 impl Token<'_> {
@@ -41,7 +42,7 @@ impl<'s> Tokens<'s> {
         let raw = split(source)?;
         let last = raw.last().ok_or(Error::input(None, "the file is empty"))?;
         let end = Token { text: "", at: last.at + last.text.len(), line: last.line };
-        let mut tokens = Self { source, tokens: Vec::new(), next: 0, expanded: 0 };
+        let mut tokens = Self { source, tokens: Vec::new(), next: 0, spent: 0 };
         tokens.expand(&raw, &mut FxHashMap::default(), 0)?;
         tokens.tokens.push(end);
         Ok(tokens)
@@ -55,11 +56,12 @@ impl<'s> Tokens<'s> {
     ) -> Result<(), Error> {
         while let [token, after @ ..] = rest {
             rest = after;
-            self.expanded += 1;
-            if self.expanded > MOST_TOKENS || depth > DEEPEST {
-                return Err(
-                    self.error(*token, "this macro calls itself, or expands past a million tokens")
+            self.spend(1, *token)?;
+            if depth > DEEPEST {
+                let cause = format_args!(
+                    "this macro calls itself, or is nested past the limit of {DEEPEST}"
                 );
+                return Err(self.error(*token, cause));
             }
             if token.text == "macro" {
                 let end = rest.iter().position(|it| it.text == "endmacro").filter(|&end| end > 0);
@@ -67,6 +69,13 @@ impl<'s> Tokens<'s> {
                     self.error(*token, "a macro is `macro NAME(...) ... endmacro`")
                 })?;
                 let (parameters, body) = self.arguments(rest[0], &rest[1..end])?;
+                if parameters.len() > MOST_PARAMETERS {
+                    return Err(self.error(
+                        rest[0],
+                        format_args!("this is past the limit of {MOST_PARAMETERS} parameters"),
+                    ));
+                }
+                self.spend(end, *token)?;
                 let parameters =
                     parameters.iter().flat_map(|it| it.first()).map(|it| it.text).collect();
                 macros.insert(rest[0].text, Macro { parameters, body: body.to_vec() });
@@ -82,20 +91,15 @@ impl<'s> Tokens<'s> {
                         format_args!("this macro takes {} arguments", called.parameters.len()),
                     ));
                 }
+                self.spend(arguments.iter().map(|it| it.len()).sum(), *token)?;
                 let mut body = Vec::new();
                 for word in &called.body {
-                    match called.parameters.iter().position(|&it| it == word.text) {
-                        // An argument stands on the line where it is used.
-                        Some(index) if body.len() <= MOST_TOKENS => body.extend(
-                            arguments[index].iter().map(|it| Token { line: word.line, ..*it }),
-                        ),
-                        Some(_) => {
-                            return Err(
-                                self.error(*token, "this macro expands past a million tokens")
-                            );
-                        }
-                        None => body.push(*word),
-                    }
+                    let parameter = called.parameters.iter().position(|&it| it == word.text);
+                    let words =
+                        parameter.map_or(std::slice::from_ref(word), |index| arguments[index]);
+                    self.spend(words.len(), *token)?;
+                    // An argument stands on the line where it is used.
+                    body.extend(words.iter().map(|it| Token { line: word.line, ..*it }));
                 }
                 self.expand(&body, macros, depth + 1)?;
             } else {
@@ -103,6 +107,17 @@ impl<'s> Tokens<'s> {
             }
         }
         Ok(())
+    }
+
+    /// Counts `tokens` more, which `cause` has led to.
+    pub fn spend(&mut self, tokens: usize, cause: Token) -> Result<(), Error> {
+        self.spent += tokens;
+        match self.spent > MOST_TOKENS {
+            true => {
+                Err(self.error(cause, "the program expands past the limit of a million tokens"))
+            }
+            false => Ok(()),
+        }
     }
 
     /// What is between the brackets that `tokens` starts with, and what follows them.
@@ -166,7 +181,10 @@ impl<'s> Tokens<'s> {
 
     /// The tokens from `first` to the last one taken.
     pub fn text_from(&self, first: usize) -> String {
-        let spaced = text::join(self.tokens[first..self.next].iter().map(|token| token.text), " ");
+        let spaced = text::join(
+            self.tokens[first..self.next].iter().take(60).map(|token| text::excerpt(token.text)),
+            " ",
+        );
         let tight = [
             (" : ", ": "),
             (" [ my ]", "[my]"),

@@ -5,7 +5,7 @@ use super::scenario::{Planned, Scenario};
 use super::setting::LONGEST_ROUND;
 use crate::check::Checker;
 use crate::history::{Condition, Header, Method};
-use crate::machine::{Dice, Placement, Topology, require_x86};
+use crate::machine::{Dice, Teams, Topology, require_x86};
 use crate::memory::{Fence, Site, Stores};
 use crate::spec::{Anomaly, Kind, Spec};
 use crate::subject::{Call, Subject};
@@ -35,7 +35,7 @@ pub(super) struct Job {
     pub subject: Subject,
     /// Each thread's role.
     pub roles: Vec<usize>,
-    pub placement: Placement,
+    pub teams: Teams,
     pub fences: Vec<(Site, Fence)>,
     pub stores: Stores,
     pub spec: Spec,
@@ -76,7 +76,7 @@ impl Job {
         };
         Ok(Self {
             roles: subject.assign_roles(threads)?,
-            placement: Placement::new(&cores, threads),
+            teams: Teams::new(&cores, threads),
             checker: Checker::for_rounds().spec(spec.clone()).condition(condition),
             seed: stress.seed.unwrap_or_else(Dice::fresh_seed),
             stores: stress.stores,

@@ -130,7 +130,7 @@ impl Report {
             fences: job.fences.clone(),
             stores: job.stores,
             threads: job.threads(),
-            cores: job.placement.used(),
+            cores: job.teams.used(),
             uncertainty: tally.uncertainty.filter(|_| clock.is_none()).map(in_time),
             has_sites: !job.subject.sites().is_empty(),
             seed: job.seed,
@@ -139,7 +139,7 @@ impl Report {
             shrunk: None,
             measures: tally.measures,
             latencies,
-            warnings: job.placement.warning().into_iter().chain(clock).chain(debug).collect(),
+            warnings: job.teams.warning().into_iter().chain(clock).chain(debug).collect(),
             history: tally
                 .first_violating
                 .or(tally.first_undecided)

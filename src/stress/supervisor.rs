@@ -25,7 +25,7 @@ pub(super) fn supervise(
     time: Duration,
     mut watch: impl FnMut(&Progress) -> ControlFlow<()>,
 ) -> Result<Report, Error> {
-    let patience = Patience::new(job.placement.crowded);
+    let patience = Patience::new(job.teams.crowded);
     let run = Arc::new(Run {
         job,
         clock: Clock::measure(),
@@ -35,8 +35,8 @@ pub(super) fn supervise(
     });
     let mut dice = Dice::new(run.job.seed);
     let teams: Arc<[Team]> =
-        run.job.placement.teams().map(|cores| Team::new(&run, cores, dice.seed())).collect();
-    let crew = Crew::start(&run.job.placement.cores, {
+        run.job.teams.each().map(|cores| Team::new(&run, cores, dice.seed())).collect();
+    let crew = Crew::start(&run.job.teams.cores, {
         let (run, teams) = (Arc::clone(&run), Arc::clone(&teams));
         move |worker| work(&run, &teams[worker / run.job.threads()], worker % run.job.threads())
     })?;

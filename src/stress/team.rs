@@ -94,7 +94,7 @@ impl Team {
             whereabouts: &self.seats[thread].whereabouts,
         };
         let mut leader = (thread == 0).then(|| Leader::new(self));
-        for _ in 0..if job.placement.crowded { 8 } else { 256 } {
+        for _ in 0..if job.teams.crowded { 8 } else { 256 } {
             self.skew.sample(thread, &self.barrier)?;
         }
         loop {

@@ -4,7 +4,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use crate::litmus::{Source, Test};
-use crate::machine::{Distance, Map};
+use crate::machine::{Distance, Topology};
 use crate::{Cores, Error, Fence, Fences, Stores, Subject, text};
 
 #[derive(Clone)]
@@ -28,7 +28,7 @@ pub(crate) struct Grid {
     pub stores: Vec<Stores>,
     pub threads: Vec<usize>,
     pub placements: Vec<Near>,
-    pub cores: Cores,
+    pub topology: Topology,
     pub is_tuned: bool,
 }
 
@@ -61,116 +61,129 @@ fn fingerprint(text: &str) -> u64 {
     hash ^ hash >> 32
 }
 
-impl Grid {
-    pub fn cells(&self, swept: &Swept, map: &Map) -> Result<Vec<Cell>, Error> {
-        let (subject, thread_counts, stores) = match swept {
-            // Files that share a test's name still get cells of their own.
-            Swept::Test(_, test) => (
-                format!("{}#{:08x}", test.name, fingerprint(&test.essence()) as u32),
-                vec![test.thread_count()],
-                vec![Stores::Plain],
-            ),
-            Swept::Algorithm(subject) => {
-                let least = subject.least_threads();
-                let usual: Vec<_> = [least, 4]
-                    .into_iter()
-                    .filter(|&it| it <= least.max(self.cores.0.len()))
-                    .collect();
-                let counts =
-                    if subject.scales() { or_default(&self.threads, &usual) } else { vec![least] };
-                counts.iter().try_for_each(|&threads| subject.assign_roles(threads).map(drop))?;
-                let stores = [Stores::Plain, Stores::NonTemporal];
-                (
-                    subject.name().to_owned(),
-                    counts,
-                    stores[..if subject.sites().is_empty() { 1 } else { 2 }].to_vec(),
-                )
+impl Swept {
+    /// Files that share a test's name still get cells of their own.
+    fn name(&self) -> String {
+        match self {
+            Self::Algorithm(subject) => subject.name().to_owned(),
+            Self::Test(_, test) => {
+                format!("{}#{:08x}", test.name, fingerprint(&test.essence()) as u32)
             }
-        };
-        let (fence_sets, mut cells) = (self.fence_sets(swept)?, Vec::new());
-        for (fences, stores) in fence_sets.iter().flat_map(|it| {
-            or_default(&self.stores, &stores).into_iter().map(move |stores| (it, stores))
-        }) {
-            for &threads in &thread_counts {
-                for (placement, cores) in self.places(threads, map) {
-                    let untuned = if self.is_tuned { "" } else { " untuned" };
+        }
+    }
+
+    /// Site by site, so that two names for one set make one cell.
+    fn spell_out(&self, fences: &Fences) -> Result<Fences, Error> {
+        match self {
+            Self::Algorithm(subject) => Ok(Fences::only(
+                subject.fences(fences)?.into_iter().map(|(site, kind)| (site.name(), kind)),
+            )),
+            Self::Test(_, test) => Ok(Test::clone(test).fenced(fences)?.fences()),
+        }
+    }
+}
+
+impl Grid {
+    pub fn cells(&self, swept: &Swept) -> Result<Vec<Cell>, Error> {
+        let (subject, untuned) = (swept.name(), if self.is_tuned { "" } else { " untuned" });
+        let (places, mut cells) = (self.places(swept)?, Vec::new());
+        for fences in self.fence_sets(swept)? {
+            for stores in self.store_modes(swept) {
+                for (threads, placement, cores) in places.iter().cloned() {
                     let name = format!(
                         "{subject} fences={fences} stores={stores} threads={threads} placement={placement}{untuned}"
                     );
-                    cells.push(Cell {
-                        name,
-                        swept: swept.clone(),
-                        fences: fences.clone(),
-                        stores,
-                        threads,
-                        placement,
-                        cores,
-                    });
+                    let (swept, fences) = (swept.clone(), fences.clone());
+                    cells.push(Cell { name, swept, fences, stores, threads, placement, cores });
                 }
             }
-        }
-        if cells.is_empty() {
-            return Err(Error::Usage(format!(
-                "cores {} have none of the placements asked for",
-                self.cores
-            )));
         }
         Ok(cells)
     }
 
-    /// An algorithm's are spelt site by site, so that two names for one set make one cell.
     fn fence_sets(&self, swept: &Swept) -> Result<Vec<Fences>, Error> {
-        let (usual, kinds) = match swept {
-            Swept::Test(..) => (vec![Fences::none()], vec![Fence::Mfence]),
-            Swept::Algorithm(_) => (
+        let (usual_sets, usual_kinds) = match swept {
+            Swept::Algorithm(_) if self.fences.is_empty() => (
                 vec![Fences::none(), Fences::default(), Fences::all()],
                 vec![Fence::Mfence, Fence::Locked, Fence::Xchg],
             ),
+            _ => (vec![Fences::none()], vec![Fence::Mfence]),
         };
         let mut sets = Vec::new();
-        for fences in or_default(&self.fences, &usual) {
-            for kind in
-                or_default(&self.kinds, if self.fences.is_empty() { &kinds } else { &kinds[..1] })
-            {
-                let fences = fences.clone().with_mfence_as(kind);
-                let set = match swept {
-                    Swept::Test(_, test) => Test::clone(test).fenced(&fences).map(|_| fences)?,
-                    Swept::Algorithm(subject) => Fences::only(
-                        subject
-                            .fences(&fences)?
-                            .into_iter()
-                            .map(|(site, kind)| (site.name(), kind)),
-                    ),
-                };
+        for fences in or_default(&self.fences, &usual_sets) {
+            for kind in or_default(&self.kinds, &usual_kinds) {
+                let set = swept.spell_out(&fences.clone().with_mfence_as(kind))?;
                 sets.extend((!sets.contains(&set)).then_some(set));
             }
         }
         Ok(sets)
     }
 
-    /// Where no placement has a core for each thread, the default is to share what cores there are.
-    fn places(&self, threads: usize, map: &Map) -> Vec<(String, Cores)> {
-        let (cores, mut places) = (&self.cores.0, Vec::new());
-        for near in or_default(&self.placements, &Distance::ALL.map(Near::At)) {
-            match near {
-                Near::At(distance) => places.extend(
-                    map.place(threads, distance).map(|it| (distance.name().to_owned(), it)),
-                ),
-                Near::Pairs => {
-                    let pairs = (0..cores.len()).flat_map(|first| {
-                        cores[first + 1..].iter().map(move |&second| [cores[first], second])
-                    });
-                    places.extend(
-                        pairs.map(|pair| (text::join(pair, ","), pair.into_iter().collect())),
-                    );
+    fn store_modes(&self, swept: &Swept) -> Vec<Stores> {
+        let usual: &[_] = match swept {
+            Swept::Algorithm(subject) if !subject.sites().is_empty() => {
+                &[Stores::Plain, Stores::NonTemporal]
+            }
+            _ => &[Stores::Plain],
+        };
+        or_default(&self.stores, usual)
+    }
+
+    fn thread_counts(&self, swept: &Swept) -> Result<Vec<usize>, Error> {
+        let subject = match swept {
+            Swept::Test(_, test) => return Ok(vec![test.thread_count()]),
+            Swept::Algorithm(subject) if !subject.scales() => {
+                return Ok(vec![subject.least_threads()]);
+            }
+            Swept::Algorithm(subject) => subject,
+        };
+        let usual: &[_] = if self.topology.ids().0.len() < 4 { &[2] } else { &[2, 4] };
+        let counts = or_default(&self.threads, usual);
+        counts.iter().try_for_each(|&threads| subject.assign_roles(threads).map(drop))?;
+        Ok(counts)
+    }
+
+    /// Each number of threads, with each placement's name and cores.
+    fn places(&self, swept: &Swept) -> Result<Vec<(usize, String, Cores)>, Error> {
+        let (cores, mut places) = (self.topology.ids(), Vec::new());
+        for threads in self.thread_counts(swept)? {
+            let found_before = places.len();
+            for near in or_default(&self.placements, &Distance::ALL.map(Near::At)) {
+                match near {
+                    Near::At(distance) => {
+                        let placed = self.topology.place(threads, distance);
+                        places.extend(
+                            placed.map(|cores| (threads, distance.name().to_owned(), cores)),
+                        );
+                    }
+                    Near::Pairs => {
+                        places.extend(pairs(&cores.0).map(|pair| (threads, pair.to_string(), pair)))
+                    }
                 }
             }
+            if places.len() == found_before && self.placements.is_empty() {
+                // The threads share what cores there are.
+                let some = self.topology.select(None, threads)?.0.into_iter().take(threads);
+                places.push((threads, "any".to_owned(), some.collect()));
+            }
         }
-        if places.is_empty() && self.placements.is_empty() {
-            places.push(("any".to_owned(), cores.iter().copied().take(threads).collect()));
+        if places.is_empty() {
+            let name = swept.name();
+            return Err(Error::Usage(format!(
+                "cores {cores} have none of the placements asked for, for {name}"
+            )));
         }
-        places
+        Ok(places)
     }
+}
+
+fn pairs(cores: &[usize]) -> impl Iterator<Item = Cores> {
+    let with_later = move |first: usize| {
+        cores[first + 1..]
+            .iter()
+            .map(move |&second| Cores(vec![cores[first].min(second), cores[first].max(second)]))
+    };
+    (0..cores.len()).flat_map(with_later)
 }
 
 impl FromStr for Near {

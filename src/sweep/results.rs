@@ -1,17 +1,14 @@
 //! Results files: JSON Lines with no header, so that they can be joined.
 
-use std::collections::{BTreeMap, HashSet};
-use std::fs::{File, TryLockError};
-use std::io::{Read, Write};
-use std::path::{Path, PathBuf};
+use std::collections::BTreeMap;
 
 use serde::Deserialize;
-use serde_json::json;
 
 use crate::machine::Description;
-use crate::{Error, text};
+use crate::{Error, input};
 
-const VERSION: u64 = 1;
+pub(crate) const FILE: input::Kind = input::Kind { name: "a results file", most_megabytes: 4000 };
+pub(super) const VERSION: u64 = 1;
 /// How every line starts, which tells a torn one from somebody else's text.
 const OPENING: &str = r#"{"version":"#;
 
@@ -23,10 +20,13 @@ pub(crate) struct Line {
     /// The test's or the algorithm's name.
     #[serde(alias = "test", alias = "algorithm")]
     pub subject: String,
+    /// Where a test came from.
+    pub file: Option<String>,
     pub fence_set: String,
     pub stores: String,
     pub placement: String,
     pub tuned: bool,
+    pub seed: u64,
     pub threads: usize,
     pub cores: Vec<usize>,
     pub verdict: String,
@@ -34,10 +34,18 @@ pub(crate) struct Line {
     /// Iterations of a test, or operations of an algorithm.
     #[serde(alias = "iterations", alias = "operations")]
     pub trials: u64,
+    #[serde(default)]
+    pub unfinished: u64,
+    /// What judged an algorithm.
+    pub condition: Option<String>,
+    /// What judged a test.
+    pub model: Option<String>,
     /// Only a test has these.
     pub outcomes: Option<Vec<Outcome>>,
     #[serde(default)]
     pub violations: u64,
+    #[serde(default)]
+    pub findings: Vec<Finding>,
     #[serde(default)]
     pub latency_ns: BTreeMap<String, Percentiles>,
 }
@@ -47,6 +55,11 @@ pub(crate) struct Outcome {
     pub state: String,
     pub count: u64,
     pub class: String,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Finding {
+    pub anomaly: String,
 }
 
 #[derive(Deserialize)]
@@ -70,100 +83,83 @@ impl Line {
     pub fn sightings(&self) -> u64 {
         self.count_of("weak").max(self.violations)
     }
+
+    pub fn frequency(&self) -> f64 {
+        pooled_frequency(&[self])
+    }
+
+    /// Whether it is one of a cell for every two cores.
+    pub fn is_of_a_pair(&self) -> bool {
+        self.placement.contains(',')
+    }
+
+    pub fn cell_on_any_cores(&self) -> String {
+        self.cell.replace(&format!(" placement={}", self.placement), "")
+    }
+
+    pub fn operations_a_second(&self) -> f64 {
+        self.trials as f64 / self.seconds.max(1e-9)
+    }
+
+    pub fn is_test(&self) -> bool {
+        self.outcomes.is_some()
+    }
+
+    /// Whether some threads took turns on one core.
+    pub fn is_crowded(&self) -> bool {
+        self.threads > self.cores.len()
+    }
+
+    pub fn can_be_weak(&self) -> bool {
+        self.outcomes.iter().flatten().any(|outcome| outcome.class == "weak")
+    }
+
+    /// Of the states that the model allows: how many were seen, and how many there are.
+    pub fn coverage(&self) -> (usize, usize) {
+        let allowed = || self.outcomes.iter().flatten().filter(|it| it.class != "forbidden");
+        (allowed().filter(|it| it.count > 0).count(), allowed().count())
+    }
+}
+
+/// Of some runs taken as one.
+pub(crate) fn pooled_frequency(lines: &[&Line]) -> f64 {
+    let sightings: f64 = lines.iter().map(|line| line.sightings() as f64).sum();
+    let trials: f64 = lines.iter().map(|line| line.trials as f64 + line.unfinished as f64).sum();
+    sightings / trials.max(sightings).max(1.0)
 }
 
 /// The lines, and the number of the last if it is torn.
 pub(crate) fn read(content: &str) -> Result<(Vec<Line>, Option<usize>), Error> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        version: u64,
-    }
-    let (mut lines, mut numbered) = (Vec::new(), text::numbered_lines(content).peekable());
+    let (mut lines, mut numbered) = (Vec::new(), input::numbered_lines(content).peekable());
     while let Some((number, line)) = numbered.next() {
-        let refuse = |error: serde_json::Error| {
-            Error::input(
-                number,
-                format!("this is not a sweep's result: {}", text::clip(&error.to_string(), 120)),
-            )
-        };
-        let is_ours = line.starts_with(OPENING) || OPENING.starts_with(line);
-        match serde_json::from_str(line) {
-            Ok(Versioned { version: VERSION }) => {
-                lines.push(serde_json::from_str(line).map_err(refuse)?)
-            }
-            Ok(Versioned { version }) => {
-                return Err(Error::input(
-                    number,
-                    format!("unknown version {version}; this storebuf reads version {VERSION}"),
-                ));
-            }
-            Err(error) if error.is_eof() && is_ours && numbered.peek().is_none() => {
-                return Ok((lines, Some(number)));
-            }
-            Err(error) => return Err(refuse(error)),
+        // Files that were joined may each have brought a byte-order mark.
+        let line = line.trim_start_matches('\u{feff}');
+        if numbered.peek().is_none() && is_torn(line) {
+            return Ok((lines, Some(number)));
         }
+        lines.push(read_line(line).map_err(|cause| Error::input(number, cause))?);
     }
     Ok((lines, None))
 }
 
-/// A results file that no other sweep can write to.
-pub(crate) struct Appender {
-    file: File,
-    path: PathBuf,
-    machine: Description,
-    /// The cells that it had when it was opened.
-    pub cells: HashSet<String>,
+/// After a power cut, what was never written can read as zeros.
+fn is_torn(line: &str) -> bool {
+    let line = line.trim_end_matches('\0');
+    (line.starts_with(OPENING) || OPENING.starts_with(line))
+        && serde_json::from_str::<serde::de::IgnoredAny>(line).is_err_and(|error| error.is_eof())
 }
 
-impl Appender {
-    /// Mends a torn last line, and changes nothing else.
-    pub fn open(path: &Path) -> Result<Self, Error> {
-        let io = |error| Error::io(path, error);
-        let mut file =
-            File::options().read(true).append(true).create(true).open(path).map_err(io)?;
-        file.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => {
-                Error::Usage("another sweep is writing to it; give each its own file".into())
-                    .in_file(path)
-            }
-            TryLockError::Error(error) => io(error),
-        })?;
-        let mut bytes = Vec::new();
-        // A device has no length, and might never end.
-        let length = file.metadata().map_err(io)?.len();
-        (&mut file).take(length).read_to_end(&mut bytes).map_err(io)?;
-        let content = String::from_utf8_lossy(&bytes);
-        let (lines, torn) =
-            read(content.trim_start_matches('\u{feff}')).map_err(|error| error.in_file(path))?;
-        if torn.is_some() {
-            let whole = bytes
-                .trim_ascii_end()
-                .iter()
-                .rposition(|&byte| byte == b'\n')
-                .map_or(0, |end| end + 1);
-            file.set_len(whole as u64).map_err(io)?;
-        } else if bytes.last().is_some_and(|&last| last != b'\n') {
-            file.write_all(b"\n").map_err(io)?;
-        }
-        let cells = lines.into_iter().map(|line| line.cell).collect();
-        Ok(Self { file, path: path.to_owned(), machine: Description::of_this_machine(), cells })
+fn read_line(line: &str) -> Result<Line, String> {
+    #[derive(Deserialize)]
+    #[serde(expecting = "a result in braces")]
+    struct Versioned {
+        version: u64,
     }
-
-    /// Returns the line. If it cannot be written whole, none of it stays.
-    pub fn append(
-        &mut self,
-        cell: &str,
-        parts: [serde_json::Value; 2],
-    ) -> Result<serde_json::Value, Error> {
-        let mut line = json!({"version": VERSION, "storebuf": env!("CARGO_PKG_VERSION"), "machine": self.machine, "cell": cell});
-        for (name, value) in parts.iter().filter_map(|part| part.as_object()).flatten() {
-            line[name] = value.clone();
+    let refuse = |cause| format!("this is not a sweep's result: {cause}");
+    match input::parse_json(line).map_err(refuse)? {
+        Versioned { version: VERSION } => input::parse_json(line).map_err(refuse),
+        Versioned { version } => {
+            Err(format!("unknown version {version}; this storebuf reads version {VERSION}"))
         }
-        let length = self.file.metadata().map_err(|error| Error::io(&self.path, error))?.len();
-        self.file.write_all(format!("{line}\n").as_bytes()).map_err(|error| {
-            _ = self.file.set_len(length);
-            Error::io(&self.path, error)
-        })?;
-        Ok(line)
     }
 }

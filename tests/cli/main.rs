@@ -1,5 +1,7 @@
 //! The binary, as a script sees it.
 
+#[cfg(all(target_arch = "x86_64", not(storebuf_portable), target_os = "linux"))]
+mod browser;
 mod check;
 mod explore;
 mod formats;

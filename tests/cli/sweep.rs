@@ -1,3 +1,5 @@
+use std::process::Stdio;
+
 use super::*;
 
 const SWEEP: &str = "sweep SB MP R cas-lock --time 1ms --stores plain --fences none --fences all";
@@ -31,6 +33,36 @@ fn shards_and_resumed_sweeps_hold_exactly_the_cells_of_a_whole_one() {
         assert_eq!(scratch.run(&format!("{SWEEP} --out killed")).code, 0, "{cut}");
         assert_eq!(cells(&scratch, &["killed"]), whole, "{cut}");
     }
+}
+
+#[test]
+fn sweeps_that_race_for_a_file_and_are_killed_leave_each_cell_once() {
+    let scratch = Scratch::new();
+    scratch.run(&format!("{SWEEP} --out whole")).assert_says(0, "ran");
+    for milliseconds in (0..40).step_by(4) {
+        let mut command = scratch.command(&format!("{SWEEP} --out raced"));
+        command.stdout(Stdio::null()).stderr(Stdio::null());
+        let rivals = [command.spawn().unwrap(), command.spawn().unwrap()];
+        std::thread::sleep(std::time::Duration::from_millis(milliseconds));
+        for mut rival in rivals {
+            rival.kill().and_then(|()| rival.wait()).unwrap();
+        }
+    }
+    scratch.run(&format!("{SWEEP} --out raced")).assert_says(0, "ran");
+    assert_eq!(cells(&scratch, &["raced"]), cells(&scratch, &["whole"]));
+}
+
+#[test]
+fn a_cell_is_named_by_what_it_runs() {
+    let sb = include_str!("../../litmus/SB.litmus");
+    let filtered = sb.replace("exists", "filter (0:rax=0) exists");
+    let scratch =
+        Scratch::new().with("same.litmus", sb.replace(' ', "  ")).with("other.litmus", filtered);
+    let core = core_affinity::get_core_ids().unwrap()[0].id;
+    let sweep = format!(
+        "sweep SB same.litmus other.litmus --fences none --fences default --time 1ms --cores {core}"
+    );
+    scratch.run(&sweep).assert_says(0, "ran 2 of 2 cells");
 }
 
 #[test]
@@ -72,8 +104,9 @@ fn a_report_keeps_names_as_text_and_puts_machines_side_by_side() {
     assert!(page.contains("=&lt;b&gt;") && !page.contains("<b>"));
     assert!(page.contains("machine 2") && page.contains("did what the model forbids"));
     assert_eq!(scratch.run("report here -o table.csv").code, 0);
-    assert!(
-        std::fs::read_to_string(scratch.path("table.csv")).unwrap().contains(r#","test","'=<b>","#)
-    );
+    let table = std::fs::read_to_string(scratch.path("table.csv")).unwrap();
+    assert!(table.contains(r#","test","'=<b>","#) && !table.contains("\"="), "{table}");
+    let twice = scratch.run("report here here -o table.csv");
+    twice.assert_says(0, &format!("{} cells", here.lines().count()));
     scratch.run("report here -o ./here").assert_says(2, "would replace it");
 }

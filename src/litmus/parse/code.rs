@@ -12,7 +12,7 @@ use crate::litmus::register::{COUNTER, Register, STACK_POINTER, Size};
 use crate::litmus::test::{Dialect, Line, Pointer, Thread};
 use crate::memory::Fence;
 
-const MOST_THREADS: usize = 64;
+pub(super) const MOST_THREADS: usize = 64;
 const MOST_INSTRUCTIONS: usize = 1000;
 
 /// One thread's labels, and the jumps that wait for them.

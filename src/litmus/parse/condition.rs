@@ -1,7 +1,7 @@
 //! What follows the code: `locations`, `filter`, and the final condition.
 
 use super::Parser;
-use super::lexer::Kind;
+use super::lexer::{Kind, Token};
 use crate::Error;
 use crate::litmus::condition::{Column, Condition, Place, Proposition, Quantifier};
 use crate::litmus::instruction::Instruction;
@@ -9,6 +9,8 @@ use crate::litmus::register::{GENERAL, Register, Size};
 use crate::litmus::test::{Pointer, Thread, Type};
 
 const DEEPEST: usize = 200;
+const MOST_COLUMNS: usize = 1000;
+const MOST_MENTIONS: usize = 50_000;
 
 impl Parser<'_> {
     pub(super) fn condition(&mut self) -> Result<Condition, Error> {
@@ -181,7 +183,7 @@ impl Parser<'_> {
             }
             let ty = self.type_of(thread, register);
             return Ok(vec![
-                self.column(Column { place: Place::Register { thread, register }, ty }),
+                self.column(token, Column { place: Place::Register { thread, register }, ty })?,
             ]);
         }
         let known = self.locations.len();
@@ -200,7 +202,7 @@ impl Parser<'_> {
             Some(_) => return Err(self.complain(token, "has no such element")),
         };
         let place = |index| Place::Memory(Pointer { location, offset: index * ty.size.bytes() });
-        Ok(elements.map(|index| self.column(Column { place: place(index), ty })).collect())
+        elements.map(|index| self.column(token, Column { place: place(index), ty })).collect()
     }
 
     /// As in herd7, a register with no type is an `int`, unless the test gives it 64 bits.
@@ -220,10 +222,17 @@ impl Parser<'_> {
         Type { size: ty.size.min(register.size), ..ty }
     }
 
-    fn column(&mut self, column: Column) -> usize {
-        self.columns.iter().position(|known| *known == column).unwrap_or_else(|| {
+    fn column(&mut self, token: Token, column: Column) -> Result<usize, Error> {
+        let number = self.columns.iter().position(|known| *known == column).unwrap_or_else(|| {
             self.columns.push(column);
             self.columns.len() - 1
-        })
+        });
+        self.mentions += 1;
+        let limit = match (self.columns.len() > MOST_COLUMNS, self.mentions > MOST_MENTIONS) {
+            (true, _) => format!("{MOST_COLUMNS} observed registers and locations"),
+            (_, true) => format!("{MOST_MENTIONS} terms in a condition"),
+            _ => return Ok(number),
+        };
+        Err(self.lexer.error(token, format_args!("this is past the limit of {limit}")))
     }
 }

@@ -26,6 +26,8 @@ struct Parser<'s> {
     has_pointers: bool,
     threads: Vec<Thread>,
     columns: Vec<Column>,
+    /// Of columns, with an array counting for all its elements.
+    mentions: usize,
 }
 
 impl FromStr for Test {
@@ -41,6 +43,7 @@ impl FromStr for Test {
             has_pointers: false,
             threads: Vec::new(),
             columns: Vec::new(),
+            mentions: 0,
         };
         parser.first_state()?;
         parser.code()?;

@@ -1,6 +1,7 @@
 //! The first state: locations and registers, with their types and values.
 
 use super::Parser;
+use super::code::MOST_THREADS;
 use super::lexer::{Kind, Token};
 use crate::Error;
 use crate::litmus::register::{Register, Size};
@@ -54,7 +55,12 @@ impl<'s> Parser<'s> {
             if self.registers.iter().filter(same).any(|it| it.value.and(value).is_some()) {
                 return Err(self.lexer.error(token, "this register has a first value already"));
             }
-            self.registers.push(FirstRegister { token, thread, register, ty, value });
+            if self.registers.iter().filter(same).any(|it| it.ty.and(ty).is_some()) {
+                return Err(self.lexer.error(token, "this register has a type already"));
+            }
+            if ty.is_some() || value.is_some() || !self.registers.iter().any(|it| same(&it)) {
+                self.registers.push(FirstRegister { token, thread, register, ty, value });
+            }
             return Ok(());
         }
         let location = self.location_in_optional_brackets()?;
@@ -123,6 +129,11 @@ impl<'s> Parser<'s> {
         let token = self.lexer.take();
         let thread = token.text.trim_start_matches(['P', 'p']).parse();
         let thread = thread.map_err(|_| self.complain(token, "is not a thread"))?;
+        if thread >= MOST_THREADS {
+            return Err(
+                self.complain(token, format_args!("is past the limit of {MOST_THREADS} threads"))
+            );
+        }
         self.lexer.take();
         Ok(Some((thread, self.register()?)))
     }

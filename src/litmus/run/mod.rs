@@ -23,7 +23,7 @@ use self::routine::Routines;
 use self::team::{Run, Team};
 use super::test::Test;
 use crate::Error;
-use crate::machine::{Cores, Crew, Dice, Placement, Topology, lock};
+use crate::machine::{Cores, Crew, Dice, Teams, Topology, lock};
 use crate::model::Model;
 use crate::text::counted;
 
@@ -65,7 +65,7 @@ impl Runner {
         let allowed = Allowed::explore(test, self.model, self.budget.time_to_explore())?;
         let threads = test.threads.len();
         let cores = Topology::detect()?.select(self.cores.as_ref(), threads)?;
-        let placement = Placement::new(&cores, threads.min(cores.0.len()));
+        let placement = Teams::new(&cores, threads.min(cores.0.len()));
         let (time, most_instances) = match self.budget {
             Budget::Time(time) => (time, u64::MAX),
             Budget::Iterations(iterations) => (Duration::MAX, iterations),
@@ -83,7 +83,7 @@ impl Runner {
             finish: false.into(),
         });
         let mut dice = Dice::new(self.seed);
-        let teams: Arc<[Team]> = placement.teams().map(|_| Team::new(&run, dice.seed())).collect();
+        let teams: Arc<[Team]> = placement.each().map(|_| Team::new(&run, dice.seed())).collect();
         let crew = Crew::start(&placement.cores, {
             let (teams, workers) = (Arc::clone(&teams), run.workers);
             move |worker| _ = teams[worker / workers].work(worker % workers)
@@ -93,7 +93,7 @@ impl Runner {
             run.finish.fetch_or(watch(elapsed(), run.claimed.load(Relaxed)).is_break(), Relaxed);
         }
         let mut observed = self.gather(&run, &teams, elapsed(), placement.used());
-        observed.warnings.extend(Placement::new(&cores, threads).warning());
+        observed.warnings.extend(Teams::new(&cores, threads).warning());
         Ok(observed)
     }
 

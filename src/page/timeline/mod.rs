@@ -1,10 +1,12 @@
 //! A history as a picture: a lane for each thread, with time running to the right.
 
+mod window;
+
 use std::path::Path;
 
 use maud::{Markup, html};
 
-use super::window::Window;
+use self::window::Window;
 use crate::text::grouped;
 use crate::{Error, History, Violation};
 
@@ -49,7 +51,7 @@ impl Timeline<'_> {
                 }
             }
         };
-        super::save(file, &self.title, "history", body)
+        super::save(file, &self.title, include_str!("style.css"), body)
     }
 
     fn instants(&self, index: usize) -> [String; 3] {

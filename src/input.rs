@@ -1,0 +1,177 @@
+//! The one way in for text files, whatever their encoding and line ends.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::{Error, text};
+
+/// A kind of file, and how large one can be.
+#[derive(Clone, Copy)]
+pub(crate) struct Kind {
+    pub name: &'static str,
+    pub most_megabytes: u64,
+}
+
+impl Kind {
+    /// Reads a file, or standard input for `-`.
+    pub fn read(self, path: &Path) -> Result<String, Error> {
+        let bytes = if path == Path::new("-") {
+            self.read_bytes(io::stdin(), 0, path)?
+        } else {
+            let file = File::open(path).map_err(|error| Error::io(path, error))?;
+            self.read_bytes(&file, file.metadata().map_or(0, |it| it.len()), path)?
+        };
+        decode(bytes).map_err(|error| error.in_file(path))
+    }
+
+    /// `length` is 0 if it is not known, as for a pipe.
+    pub fn read_bytes(
+        self,
+        mut source: impl Read,
+        length: u64,
+        path: &Path,
+    ) -> Result<Vec<u8>, Error> {
+        const OPENING: u64 = 1 << 10;
+        let Self { name, most_megabytes } = self;
+        let (most, io) = (most_megabytes << 20, |error| Error::io(path, error));
+        let mut bytes = Vec::new();
+        if length <= most {
+            source.by_ref().take(OPENING).read_to_end(&mut bytes).map_err(io)?;
+            objection_to(&bytes)
+                .map_or(Ok(()), |cause| Err(Error::input(None, cause).in_file(path)))?;
+            bytes.try_reserve_exact(length as usize).map_err(|error| io(error.into()))?;
+            source.take(most).read_to_end(&mut bytes).map_err(io)?;
+        }
+        if length.max(bytes.len() as u64) > most {
+            let cause =
+                format!("it is past the limit of {} MB for {name}", text::grouped(most_megabytes));
+            return Err(Error::input(None, cause).in_file(path));
+        }
+        Ok(bytes)
+    }
+}
+
+/// Why a file that starts so is no text that can be read.
+fn objection_to(opening: &[u8]) -> Option<&'static str> {
+    match opening {
+        [0x1f, 0x8b, ..]
+        | [b'P', b'K', 3, 4, ..]
+        | [0x28, 0xb5, 0x2f, 0xfd, ..]
+        | [0xfd, b'7', b'z', ..] => Some("it is compressed; unpack it first"),
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+            Some("it is in UTF-32; save it as UTF-8")
+        }
+        _ if opening.iter().take(4).filter(|&&byte| byte == 0).count() > 2 => {
+            Some("it is not a text file")
+        }
+        _ => None,
+    }
+}
+
+/// The encoding that the first bytes give away, and the length of its mark.
+pub(crate) fn evident_encoding(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
+    // Every format starts with an ASCII character, which gives away UTF-16 that has no mark.
+    Encoding::for_bom(bytes).or(match bytes {
+        [1..=255, 0, ..] => Some((UTF_16LE, 0)),
+        [0, 1..=255, ..] => Some((UTF_16BE, 0)),
+        _ => None,
+    })
+}
+
+pub(crate) fn decode(bytes: Vec<u8>) -> Result<String, Error> {
+    let text = match evident_encoding(&bytes) {
+        Some((encoding, mark)) => {
+            let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
+            if malformed {
+                let line = text.lines().position(|line| line.contains('\u{fffd}'));
+                let cause = format!("this starts as {} but is not valid in it", encoding.name());
+                return Err(Error::input(line.map(|index| index + 1), cause));
+            }
+            text.into_owned()
+        }
+        None => {
+            String::from_utf8(bytes).unwrap_or_else(|error| match error.utf8_error().error_len() {
+                // It was cut off inside its last character.
+                None => String::from_utf8_lossy(error.as_bytes()).into_owned(),
+                // A one-byte code page keeps different bytes different, and no verdict needs more.
+                Some(_) => {
+                    WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
+                }
+            })
+        }
+    };
+    let is_bare = |at: usize| !matches!(text.as_bytes().get(at + 1), Some(b'\n' | b'\r'));
+    Ok(match memchr::memchr_iter(b'\r', text.as_bytes()).any(is_bare) {
+        true => text.replace("\r\n", "\n").replace('\r', "\n"),
+        false => text,
+    })
+}
+
+/// The lines that are not blank, trimmed, each with its number.
+pub(crate) fn numbered_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let mut start = 0;
+    let ends = memchr::memchr_iter(b'\n', text.as_bytes()).chain([text.len()]);
+    let lines = ends.map(move |end| text[std::mem::replace(&mut start, end + 1)..end].trim());
+    (1..).zip(lines).filter(|(_, line)| !line.is_empty())
+}
+
+/// One line of JSON Lines.
+pub(crate) fn parse_json<'a, T: serde::Deserialize<'a>>(line: &'a str) -> Result<T, String> {
+    serde_json::from_str(line).map_err(|error| {
+        // serde_json has seen only this line, so its own line number would mislead.
+        let message = error.to_string();
+        match message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause) {
+            _ if error.is_eof() => "the line is cut off".to_owned(),
+            "recursion limit exceeded" => "values are nested past the limit of 126".to_owned(),
+            cause => format!("{} (column {})", text::clip(cause, 160), error.column()),
+        }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_gives_the_same_text() {
+        let utf16 = |mark: &str, to_bytes: fn(u16) -> [u8; 2]| -> Vec<u8> {
+            format!("{mark}a é\n").encode_utf16().flat_map(to_bytes).collect()
+        };
+        for bytes in [
+            "a é\n".into(),
+            "\u{feff}a é\n".into(),
+            "a é\r".into(),
+            b"a \xe9\n".to_vec(),
+            utf16("\u{feff}", u16::to_le_bytes),
+            utf16("\u{feff}", u16::to_be_bytes),
+            utf16("", u16::to_le_bytes),
+            utf16("", u16::to_be_bytes),
+        ] {
+            assert_eq!(decode(bytes).unwrap(), "a é\n");
+        }
+    }
+
+    #[test]
+    fn mixed_line_ends_and_a_last_character_that_is_cut_spoil_nothing_else() {
+        assert_eq!(decode("a\rb\r\nc\n".into()).unwrap(), "a\nb\nc\n");
+        assert_eq!(decode(b"\xc3\xa9\n\xc3".to_vec()).unwrap(), "é\n\u{fffd}");
+    }
+
+    #[test]
+    fn a_broken_encoding_names_its_line() {
+        let error = decode(b"\xef\xbb\xbfa\n\xff\n".to_vec()).unwrap_err();
+        assert_eq!(error.to_string(), "line 2: this starts as UTF-8 but is not valid in it");
+    }
+
+    #[test]
+    fn an_endless_stream_is_refused() {
+        let kind = Kind { name: "a note", most_megabytes: 1 };
+        let refusal =
+            |byte| kind.read_bytes(io::repeat(byte), 0, Path::new("f")).unwrap_err().to_string();
+        assert_eq!(refusal(b'a'), "f: it is past the limit of 1 MB for a note");
+        assert_eq!(refusal(0), "f: it is not a text file");
+    }
+}

@@ -1,0 +1,60 @@
+//! What each algorithm's fences cost, beside whether they were enough.
+
+use indexmap::IndexMap;
+use maud::{Markup, html};
+
+use super::{Page, kind_of};
+use crate::sweep::Line;
+use crate::text::{grouped, join, rounded};
+
+impl Page<'_> {
+    pub(super) fn algorithms(&self) -> Markup {
+        // Within a group, only the fences differ.
+        let mut groups = IndexMap::<_, Vec<_>>::new();
+        for line in self.stressed() {
+            let setting = (self.unusual(line), line.threads, &line.placement);
+            groups.entry((&line.subject, setting)).or_default().push(line);
+        }
+        groups.sort_keys();
+        html! {
+            @if !groups.is_empty() {
+                h2 { "Algorithms and their fences" }
+                p.note {
+                    "A red bar had violations. The rate includes recording, checking and provoking, so it compares \
+                     only within a group; " code { "cargo bench" } " times the bare code."
+                }
+                div.scrolls { table.filtered {
+                    thead { tr {
+                        th.text { "algorithm" } th.text { "fences" } th.text { "setting" }
+                        th.text { "violations a million operations" } th colspan="2" .text { "operations a second" }
+                        th { "latency in ns:" br; "median, 99%, 99.9%" }
+                    } }
+                    tbody { @for lines in groups.values() {
+                        @let fastest = lines.iter().map(|line| line.operations_a_second()).fold(1.0, f64::max);
+                        @for (index, line) in lines.iter().enumerate() {
+                            tr.opens[index == 0] data-kind=(kind_of(line)) { (self.naming(line)) (figures(line, fastest)) }
+                        }
+                    } }
+                } }
+            }
+        }
+    }
+}
+
+fn figures(line: &Line, fastest: f64) -> Markup {
+    html! {
+        td.text.finding {
+            @if line.violations > 0 {
+                strong { (rounded(1e6 * line.frequency())) } " "
+                small { (join(line.findings.iter().map(|finding| &finding.anomaly), ", ")) }
+            } @else if line.verdict == "ok" { "0" } @else { (line.verdict) }
+        }
+        td { (rounded(line.operations_a_second())) }
+        td.scale.rate {
+            i.bar.wrong[line.violations > 0] style=(format!("width:{:.1}%", 100.0 * line.operations_a_second() / fastest)) {}
+        }
+        td { @for (method, it) in &line.latency_ns {
+            div { small { (method) " " } (join([it.p50, it.p99, it.p999].map(grouped), " / ")) }
+        } }
+    }
+}

@@ -1,0 +1,83 @@
+//! Heat maps: how often one subject misbehaved on each pair of cores.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use maud::{Markup, html};
+
+use super::{Page, spell_frequency};
+use crate::sweep::{Line, pooled_frequency};
+
+const MOST_MAPS: usize = 12;
+/// With more cores than this, a square has room only for its colour.
+const MOST_LABELLED: usize = 8;
+
+type ByPair<'a> = BTreeMap<[usize; 2], Vec<&'a Line>>;
+
+impl Page<'_> {
+    pub(super) fn pairs(&self) -> Markup {
+        let mut maps = BTreeMap::<_, ByPair>::new();
+        for line in self.lines {
+            if let [a, b] = line.cores[..] {
+                let caption =
+                    format!("{}, fences {}{}", line.subject, line.fence_set, self.unusual(line));
+                let map = maps.entry((caption, line.cell_on_any_cores())).or_default();
+                map.entry([a.min(b), a.max(b)]).or_default().push(line);
+            }
+        }
+        let is_worth_drawing = |map: &ByPair| {
+            let lines = || map.values().flatten();
+            (map.len() > 1 || lines().any(|line| line.is_of_a_pair()))
+                && lines().any(|line| line.sightings() > 0)
+        };
+        let mut maps: Vec<_> = maps.into_iter().filter(|(_, map)| is_worth_drawing(map)).collect();
+        maps.sort_by(|(_, a), (_, b)| {
+            b.len().cmp(&a.len()).then(highest(b).total_cmp(&highest(a)))
+        });
+        html! {
+            @if !maps.is_empty() {
+                h2 { "By pair of cores" }
+                p.note {
+                    "Weak outcomes an iteration, or violations an operation. The darkest square of a map is its \
+                     highest, the palest a thousand times lower, and a grey one saw none."
+                    @if maps.len() > MOST_MAPS { " These are the first " (MOST_MAPS) " of " (maps.len()) "; the CSV has them all." }
+                }
+                div.maps { @for ((caption, _), map) in maps.iter().take(MOST_MAPS) { (heat_map(caption, map)) } }
+            }
+        }
+    }
+}
+
+fn highest(map: &ByPair) -> f64 {
+    map.values().map(|lines| pooled_frequency(lines)).fold(0.0, f64::max)
+}
+
+fn heat_map(caption: &str, map: &ByPair) -> Markup {
+    let cores: BTreeSet<_> = map.keys().flatten().copied().collect();
+    let (highest, is_labelled) = (highest(map), cores.len() <= MOST_LABELLED);
+    let colour = |frequency: f64| match frequency {
+        0.0 => "background:#e4e7ec".to_owned(),
+        _ => format!(
+            "background:hsl(28 95% {:.0}%)",
+            (52.0 - 14.0 * (frequency / highest).log10()).min(94.0)
+        ),
+    };
+    html! {
+        figure {
+            figcaption { (caption) " " small { "up to " (spell_frequency(highest)) } }
+            table.dense[!is_labelled] {
+                tr { th {} @for core in &cores { th { (core) } } }
+                @for &row in &cores { tr {
+                    th { (row) }
+                    @for &column in &cores {
+                        @match map.get(&[row.min(column), row.max(column)]).map(|lines| pooled_frequency(lines)) {
+                            Some(it) => td style=(colour(it)) title={ (row) " and " (column) ": " (spell_frequency(it)) } {
+                                @if is_labelled { (spell_frequency(it)) }
+                            },
+                            None => td {},
+                        }
+                    }
+                } }
+            }
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! The report in a real browser, driven over Chromium's DevTools pipe.
+
+use std::io::{BufRead, BufReader, Write};
+use std::os::unix::fs::MetadataExt;
+use std::process::{Child, ChildStdout, Stdio};
+
+use serde_json::{Value, json};
+
+use super::*;
+
+struct Browser {
+    process: Child,
+    messages: BufReader<ChildStdout>,
+    page: Option<Value>,
+    events: Vec<Value>,
+}
+
+impl Browser {
+    fn start(scratch: &Scratch) -> Self {
+        // It reads commands from descriptor 3, and answers on 4. `timeout` ends one that hangs.
+        let script = r#"exec timeout 120 chromium "$@" 3<&0 4>&1 >/dev/null 2>&1"#;
+        let flags = "--headless --remote-debugging-pipe --disable-gpu --disable-quic --no-first-run \
+                     --disable-background-networking --disable-component-update --disable-sync";
+        let is_root = scratch.path(".").metadata().unwrap().uid() == 0;
+        let mut shell = Command::new("sh");
+        shell
+            .args(["-c", script, "sh"])
+            .args(flags.split(' '))
+            .args(is_root.then_some("--no-sandbox"));
+        shell.arg(format!("--user-data-dir={}", scratch.path("profile").display()));
+        let mut process = shell.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let messages = BufReader::new(process.stdout.take().unwrap());
+        let mut browser = Self { process, messages, page: None, events: Vec::new() };
+        let target = browser.call("Target.createTarget", json!({"url": "about:blank"}));
+        let attached = browser.call(
+            "Target.attachToTarget",
+            json!({"targetId": target["targetId"], "flatten": true}),
+        );
+        browser.page = Some(attached["sessionId"].clone());
+        for domain in ["Page", "Runtime", "Log", "Network"] {
+            browser.call(&format!("{domain}.enable"), json!({}));
+        }
+        browser
+    }
+
+    fn receive(&mut self) -> Value {
+        let mut message = Vec::new();
+        self.messages.read_until(0, &mut message).unwrap();
+        assert_eq!(message.pop(), Some(0), "chromium ended; is it on the PATH?");
+        serde_json::from_slice(&message).unwrap()
+    }
+
+    fn call(&mut self, method: &str, parameters: Value) -> Value {
+        let mut command = json!({"id": 1, "method": method, "params": parameters});
+        self.page.iter().for_each(|page| command["sessionId"] = page.clone());
+        write!(self.process.stdin.as_ref().unwrap(), "{command}\0").unwrap();
+        loop {
+            match self.receive() {
+                event if event["id"].is_null() => self.events.push(event),
+                answer => {
+                    return answer.get("result").unwrap_or_else(|| panic!("{answer}")).clone();
+                }
+            }
+        }
+    }
+
+    fn open(&mut self, url: &str) {
+        self.events.clear();
+        self.call("Page.navigate", json!({"url": url}));
+        while self.heard("Page.loadEventFired").is_empty() {
+            let event = self.receive();
+            self.events.push(event);
+        }
+    }
+
+    fn evaluate(&mut self, expression: &str) -> Value {
+        self.call("Runtime.evaluate", json!({"expression": expression, "returnByValue": true}))["result"]["value"].take()
+    }
+
+    fn heard(&self, method: &str) -> Vec<&Value> {
+        self.events
+            .iter()
+            .filter(|event| event["method"] == method)
+            .map(|event| &event["params"])
+            .collect()
+    }
+
+    /// The first cell of each row that can be seen, sorted.
+    fn rows(&mut self) -> Value {
+        self.evaluate(
+            "[...document.querySelectorAll('.filtered > tbody > tr')].filter((row) => row.checkVisibility())
+                 .map((row) => row.cells[0].textContent).sort()",
+        )
+    }
+
+    /// The policy that stops a request logs an error, so a blocked one fails this too.
+    fn assert_quiet(&self, url: &str) {
+        for complaint in ["Log.entryAdded", "Runtime.exceptionThrown", "Runtime.consoleAPICalled"] {
+            assert_eq!(self.heard(complaint), [&Value::Null; 0]);
+        }
+        let requests = self.heard("Network.requestWillBeSent");
+        assert_eq!(requests.iter().map(|it| &it["request"]["url"]).collect::<Vec<_>>(), [url]);
+    }
+}
+
+impl Drop for Browser {
+    fn drop(&mut self) {
+        // It ends when its pipe closes.
+        drop(self.process.stdin.take());
+        _ = self.process.wait();
+    }
+}
+
+#[test]
+#[ignore = "needs chromium on the PATH"]
+fn a_report_filters_with_no_console_error_and_no_request() {
+    let name = "<img/src=x/onerror=console.error(1)>";
+    let hostile =
+        include_str!("../../litmus/LB.litmus").replace("X86_64 LB", &format!("X86_64 {name}"));
+    let scratch = Scratch::new().with("t.litmus", hostile);
+    let core = core_affinity::get_core_ids().unwrap()[0].id;
+    scratch
+        .run(&format!("sweep SB SB+mfences MP t.litmus crossbeam-deque --time 1ms --cores {core}"))
+        .assert_says(0, "ran 5");
+    scratch.run("report results.jsonl -o report.html").assert_says(0, "5 cells");
+
+    let (mut browser, url) =
+        (Browser::start(&scratch), format!("file://{}", scratch.path("report.html").display()));
+    browser.open(&url);
+    assert_eq!(browser.rows(), json!([name, "MP", "SB", "SB+mfences", "crossbeam-deque"]));
+    browser.evaluate("document.getElementById('words').focus()");
+    browser.call("Input.insertText", json!({"text": "sb threads"}));
+    assert_eq!(browser.rows(), json!(["SB", "SB+mfences"]));
+    browser.evaluate("kind.value = 'missed'; kind.dispatchEvent(new Event('input'))");
+    assert_eq!(browser.rows(), json!(["SB"]));
+    assert_eq!(browser.evaluate("document.getElementById('count').textContent"), "1 of 5 rows");
+    browser.assert_quiet(&url);
+}
