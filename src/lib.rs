@@ -11,6 +11,9 @@ mod check;
 pub mod cli;
 mod error;
 mod explore;
+#[cfg(all(feature = "cli", any(fuzzing, test)))]
+#[doc(hidden)]
+pub mod fuzz;
 mod history;
 mod input;
 #[cfg(feature = "cli")]

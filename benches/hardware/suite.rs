@@ -94,10 +94,11 @@ impl Suite {
         let Some(cores) = self.cores.get(..2) else { return };
         let stress = Stress::new(&subject).cores(cores.iter().copied().collect()).shrink(false);
         let run = |time| -> Report { stress.clone().time(time).run().unwrap() };
-        // `stress` runs for a time, and this is about what an operation takes.
-        let sample = |count| {
-            let totals = run(Duration::from_nanos(150 * count)).totals();
-            Sample { operations: totals.operations, elapsed: totals.elapsed }
+        // `stress` runs for a time, and not for a count.
+        let sample = |_| {
+            let totals = run(Duration::from_millis(50)).totals();
+            // The writer does half of them.
+            Sample { operations: totals.operations / 2, elapsed: totals.elapsed }
         };
         if let Some((rate, time)) = self.time(&subject, label, 2, sample) {
             let checked = run(time);

@@ -72,6 +72,7 @@ pub fn print(rows: &[Row]) {
     });
     rows.iter().for_each(|row| print_line(&|column| row.0[column].clone()));
     println!(
-        "\nViolations are counted by `stress`, which is tuned to provoke them, under each algorithm's own condition."
+        "\nWhere one thread writes or owns, only its operations are timed. A scheduler's operation is a whole tree.\n\
+         Violations are counted by `stress`, which is tuned to provoke them, under each algorithm's own condition."
     );
 }

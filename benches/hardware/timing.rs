@@ -13,7 +13,7 @@ use storebuf::Memory;
 use crate::algorithms::stealing::{Balancer, Tree};
 use crate::workloads::{Seat, Workload};
 
-/// What all the threads did together.
+/// What the threads did together.
 #[derive(Clone, Copy)]
 pub struct Sample {
     pub operations: u64,
@@ -101,6 +101,13 @@ macro_rules! markers {
 }
 markers!(Looping, ForkJoin);
 
+impl<W: Workload> Looping<W> {
+    /// How many threads' operations count, from thread 0 on.
+    fn counted(cores: &[usize]) -> usize {
+        if W::HAS_LEADER { 1 } else { cores.len() }
+    }
+}
+
 impl<W: Workload> Timed for Looping<W> {
     /// The first thread to finish its share stops the rest, so that none goes on uncontended.
     fn throughput(
@@ -111,20 +118,21 @@ impl<W: Workload> Timed for Looping<W> {
     ) -> Sample {
         const BETWEEN_LOOKS: u64 = 64;
         let (workload, is_over) = (W::default(), CachePadded::new(AtomicBool::new(false)));
+        let counted = Self::counted(cores);
         let samples = on_each(cores, |seat| {
             let (mut operate, mut m, mut done) = (workload.operations(seat), m.clone(), 0);
             let began = Instant::now();
             while !is_over.load(Relaxed) {
                 (done..done + BETWEEN_LOOKS).for_each(|number| operate(&mut m, number));
                 done += BETWEEN_LOOKS;
-                if done * seat.threads as u64 >= operations {
+                if seat.thread < counted && done * counted as u64 >= operations {
                     is_over.store(true, Relaxed);
                 }
             }
             Sample { operations: done, elapsed: began.elapsed() }
         });
         Sample {
-            operations: samples.iter().map(|it| it.operations).sum(),
+            operations: samples[..counted].iter().map(|it| it.operations).sum(),
             elapsed: samples.iter().map(|it| it.elapsed).max().unwrap_or_default(),
         }
     }
@@ -155,7 +163,7 @@ impl<W: Workload> Timed for Looping<W> {
             }
             latencies
         });
-        timed.into_iter().sum()
+        timed.into_iter().take(Self::counted(cores)).sum()
     }
 }
 

@@ -28,6 +28,10 @@ impl Seat {
 }
 
 pub trait Workload: Default + Sync {
+    /// Whether thread 0 has a role of its own. Then only its operations count: the slower a writer
+    /// or an owner is, the more reads of an unchanged value or thefts from an empty deque there are.
+    const HAS_LEADER: bool = false;
+
     /// One thread's operations, each given its number.
     fn operations<M: Memory>(&self, seat: Seat) -> impl FnMut(&mut M, u64);
 }
@@ -38,6 +42,8 @@ pub struct OneWriter(Seqlock);
 macro_rules! registers {
     ($($register:ty $(=> $field:tt)?),*) => {$(
         impl Workload for $register {
+            const HAS_LEADER: bool = true;
+
             fn operations<M: Memory>(&self, seat: Seat) -> impl FnMut(&mut M, u64) {
                 move |m, number| match seat.writes(number) {
                     true => self$(.$field)?.write(m, [number; 2]),
@@ -83,6 +89,8 @@ fn pushes(number: u64) -> bool {
 }
 
 impl Workload for Deque<true> {
+    const HAS_LEADER: bool = true;
+
     fn operations<M: Memory>(&self, seat: Seat) -> impl FnMut(&mut M, u64) {
         move |m, number| match seat.thread {
             0 if pushes(number) => self.push(m, [number; 2]),
@@ -106,6 +114,8 @@ impl Default for Crossbeam {
 }
 
 impl Workload for Crossbeam {
+    const HAS_LEADER: bool = true;
+
     fn operations<M: Memory>(&self, seat: Seat) -> impl FnMut(&mut M, u64) {
         let worker = self.worker.lock().unwrap().take_if(|_| seat.thread == 0);
         move |_, number| match &worker {

@@ -9,7 +9,8 @@ use super::Outcome;
 use super::batch::{Printed, print_all};
 use super::console::Console;
 use super::evidence::Judged;
-use super::options::{Given, Judging, duration, ensure_writable, is_same_file};
+use super::files::{ensure_writable, is_same_file, save};
+use super::options::{Given, Judging, duration};
 use crate::{Checker, Error};
 
 /// Check recorded histories: storebuf's own, Jepsen's, Violin's or LinP's
@@ -49,7 +50,7 @@ impl Check {
         print_all(console, "checking", self.files, |file| {
             let judged =
                 Judged::new(&checker, &file, self.witness).map_err(|it| it.in_file(&file))?;
-            self.html.as_deref().map(|page| judged.timeline().save(page)).transpose()?;
+            self.html.as_deref().map(|page| save(page, judged.timeline().to_html())).transpose()?;
             Ok(Printed::new(
                 json,
                 judged.verdict().into(),

@@ -9,6 +9,7 @@ mod demo;
 mod evidence;
 mod explore;
 mod fences;
+mod files;
 mod list;
 mod litmus;
 mod options;

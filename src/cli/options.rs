@@ -1,6 +1,5 @@
 //! Flags that several commands share.
 
-use std::path::Path;
 use std::time::Duration;
 
 use clap::Args;
@@ -71,17 +70,4 @@ pub(super) fn quoted(word: &str) -> String {
         return word.to_owned();
     }
     format!("'{}'", word.replace('\'', r"'\''"))
-}
-
-/// Finds out before a long run, and without touching what is there.
-pub(super) fn ensure_writable(file: &Path) -> Result<(), Error> {
-    let existed = file.symlink_metadata().is_ok();
-    let opened = std::fs::OpenOptions::new().append(true).create(true).open(file);
-    opened
-        .and_then(|_| if existed { Ok(()) } else { std::fs::remove_file(file) })
-        .map_err(|error| Error::io(file, error))
-}
-
-pub(super) fn is_same_file(a: &Path, b: &Path) -> bool {
-    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use super::options::is_same_file;
+use super::files::{is_same_file, save};
 use crate::text::counted;
 use crate::{Error, page, sweep};
 
@@ -26,7 +26,10 @@ pub(super) struct Report {
 
 impl Report {
     pub fn run(self, console: &Console) -> Result<Outcome, Error> {
-        if self.results.iter().any(|results| is_same_file(results, &self.out)) {
+        // `report -o *.jsonl` takes the first file for the output.
+        let holds_results = self.out.is_file()
+            && sweep::FILE.read(&self.out).is_ok_and(|it| sweep::starts_as_results(&it));
+        if holds_results || self.results.iter().any(|results| is_same_file(results, &self.out)) {
             return Err(Error::Usage("--out names a results file, and would replace it".into()));
         }
         let (mut lines, mut worst) = (Vec::new(), Outcome::Fine);
@@ -44,10 +47,8 @@ impl Report {
         lines.retain(|it| {
             runs.insert((it.machine.clone(), it.cell.clone(), it.seconds.to_bits(), it.trials))
         });
-        match self.out.extension().is_some_and(|it| it.eq_ignore_ascii_case("csv")) {
-            true => page::save_csv(&self.out, &lines)?,
-            false => page::save_report(&self.out, &lines)?,
-        }
+        let is_csv = self.out.extension().is_some_and(|it| it.eq_ignore_ascii_case("csv"));
+        save(&self.out, if is_csv { page::csv(&lines) } else { page::report(&lines) })?;
         let text = || format!("{}: {}\n", self.out.display(), counted(lines.len() as u64, "cell"));
         console
             .result(text, || json!({"file": self.out.to_string_lossy(), "cells": lines.len()}))?;

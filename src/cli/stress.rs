@@ -8,7 +8,8 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use super::options::{Fencing, Given, Judging, duration, ensure_writable, quoted};
+use super::files::{ensure_writable, save};
+use super::options::{Fencing, Given, Judging, duration, quoted};
 use crate::page::Timeline;
 use crate::text::counted;
 use crate::{
@@ -82,7 +83,7 @@ impl Stress {
         };
         console.result(|| format!("{report}{again}"), || to_json(&report))?;
         self.record.map(|file| report.history().save(file)).transpose()?;
-        self.html.map(|file| timeline(&report).save(&file)).transpose()?;
+        self.html.map(|file| save(&file, timeline(&report).to_html())).transpose()?;
         Ok(report.verdict().into())
     }
 

@@ -9,7 +9,9 @@ pub(super) fn read(text: &str) -> Result<History, Error> {
     let comments = input::numbered_lines(text)
         .map_while(|(number, line)| Some((number, line.strip_prefix('#')?.trim())));
     for (number, comment) in comments {
-        if let Some(object) = comment.strip_prefix("@object") {
+        if let Some((_, object)) =
+            comment.split_at_checked(7).filter(|it| it.0.eq_ignore_ascii_case("@object"))
+        {
             return violin::read(text, (number, object.trim()));
         }
         if let Some(spec) = linp::OBJECTS.iter().find(|spec| spec.eq_ignore_ascii_case(comment)) {

@@ -32,8 +32,11 @@ pub(super) fn read(text: &str, (number, object): (usize, &str)) -> Result<Histor
             .collect();
         let now = number as u64;
         match words[..] {
-            ["call", verb, ref rest @ ..] if event.contains('(') == event.ends_with(')') => {
-                let (method, arg) = match (verb, rest) {
+            [first, verb, ref rest @ ..]
+                if first.eq_ignore_ascii_case("call")
+                    && event.contains('(') == event.ends_with(')') =>
+            {
+                let (method, arg) = match (&*verb.to_ascii_lowercase(), rest) {
                     ("add" | "enqueue" | "push", [value]) => (add, value_of(value)),
                     ("remove" | "dequeue" | "pop", []) => (remove, Value::NULL),
                     _ => return Err(refuse("a call is `add(VALUE)` or `remove`")),
@@ -43,13 +46,14 @@ pub(super) fn read(text: &str, (number, object): (usize, &str)) -> Result<Histor
                 }
                 operations.push((number, Operation::called(name, method, arg, now)));
             }
-            ["return", ref rest @ ..] => {
+            [first, ref rest @ ..] if first.eq_ignore_ascii_case("return") => {
                 let called = open.get_mut(&name).and_then(Option::take);
                 let operation = &mut operations[called
                     .ok_or_else(|| refuse(&format!("[{name}] has no call to return from")))?]
                 .1;
                 let result = match (operation.method == add, rest) {
-                    (true, []) | (false, ["empty"]) => Value::NULL,
+                    (true, []) => Value::NULL,
+                    (false, [word]) if word.eq_ignore_ascii_case("empty") => Value::NULL,
                     (false, [value]) => value_of(value),
                     _ => {
                         return Err(refuse(

@@ -1,8 +1,5 @@
 //! A sweep's results for a spreadsheet, with a row for each cell.
 
-use std::path::Path;
-
-use crate::Error;
 use crate::sweep::{Line, Percentiles};
 use crate::text::join;
 
@@ -41,11 +38,10 @@ const COLUMNS: &[Column] = &[
     ("kernel", |it| text(&it.machine.kernel)),
 ];
 
-pub(crate) fn save_csv(file: &Path, lines: &[Line]) -> Result<(), Error> {
+pub(crate) fn csv(lines: &[Line]) -> String {
     let headings = join(COLUMNS.iter().map(|(heading, _)| heading), ",");
     let rows = lines.iter().map(|line| join(COLUMNS.iter().map(|(_, value)| value(line)), ","));
-    let content: String = [headings].into_iter().chain(rows).map(|row| row + "\n").collect();
-    std::fs::write(file, content).map_err(|error| Error::io(file, error))
+    [headings].into_iter().chain(rows).map(|row| row + "\n").collect()
 }
 
 /// A spreadsheet runs a cell that starts like a formula, even in quotes.

@@ -4,16 +4,12 @@ mod csv;
 mod report;
 mod timeline;
 
-use std::path::Path;
-
-pub(crate) use csv::save_csv;
+pub(crate) use csv::csv;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-pub(crate) use report::save_report;
+pub(crate) use report::report;
 pub(crate) use timeline::Timeline;
 
-use crate::Error;
-
-fn save(file: &Path, title: &str, style: &str, body: Markup) -> Result<(), Error> {
+fn page(title: &str, style: &str, body: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -27,5 +23,5 @@ fn save(file: &Path, title: &str, style: &str, body: Markup) -> Result<(), Error
             body { h1 { (title) } (body) }
         }
     };
-    std::fs::write(file, page.into_string()).map_err(|error| Error::io(file, error))
+    page.into_string()
 }

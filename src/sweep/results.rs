@@ -142,6 +142,10 @@ pub(crate) fn read(content: &str) -> Result<(Vec<Line>, Option<usize>), Error> {
     Ok((lines, None))
 }
 
+pub(crate) fn starts_as_results(content: &str) -> bool {
+    content.trim_start().starts_with(OPENING)
+}
+
 /// After a power cut, what was never written can read as zeros.
 fn is_torn(line: &str) -> bool {
     let line = line.trim_end_matches('\0');

@@ -4,11 +4,15 @@
 mod browser;
 mod check;
 mod explore;
+mod files;
 mod formats;
+mod limits;
 #[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
 mod litmus;
 #[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
 mod stress;
+#[cfg(all(target_arch = "x86_64", not(storebuf_portable), target_os = "linux"))]
+mod surroundings;
 #[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
 mod sweep;
 
@@ -85,4 +89,23 @@ fn list_names_the_sites_and_marks_the_defaults() {
     run("list").assert_says(0, "write.slot write.index write.latest* read.reading*");
     let listed = run("list --json").json();
     assert!(listed.iter().any(|item| item["default_fences"][0] == "pop.bottom"));
+}
+
+#[test]
+fn every_command_has_an_example_and_is_completed() {
+    let (help, completions) = (run("--help").out, run("completions bash").out);
+    let listed = help
+        .lines()
+        .skip_while(|&line| line != "Commands:")
+        .skip(1)
+        .take_while(|line| !line.is_empty());
+    let names: Vec<_> = listed
+        .filter_map(|line| line[2..].split(' ').next())
+        .filter(|it| !["", "help"].contains(it))
+        .collect();
+    assert!(names.contains(&"sweep"));
+    for name in names {
+        run(&format!("{name} --help")).assert_says(0, &format!("Example: storebuf {name}"));
+        assert!(completions.contains(&format!("storebuf,{name})")), "{name}");
+    }
 }

@@ -108,5 +108,6 @@ fn a_report_keeps_names_as_text_and_puts_machines_side_by_side() {
     assert!(table.contains(r#","test","'=<b>","#) && !table.contains("\"="), "{table}");
     let twice = scratch.run("report here here -o table.csv");
     twice.assert_says(0, &format!("{} cells", here.lines().count()));
+    scratch.run("report -o there here").assert_says(2, "would replace it");
     scratch.run("report here -o ./here").assert_says(2, "would replace it");
 }

@@ -6,12 +6,9 @@ mod frequencies;
 mod machines;
 mod pairs;
 
-use std::path::Path;
-
 use indexmap::IndexSet;
 use maud::{Markup, PreEscaped, html};
 
-use crate::Error;
 use crate::machine::Description;
 use crate::sweep::Line;
 use crate::text::{counted, rounded};
@@ -24,7 +21,7 @@ struct Page<'a> {
     machines: IndexSet<&'a Description>,
 }
 
-pub(crate) fn save_report(file: &Path, lines: &[Line]) -> Result<(), Error> {
+pub(crate) fn report(lines: &[Line]) -> String {
     let page = Page { lines, machines: lines.iter().map(|line| &line.machine).collect() };
     let body = html! {
         (page.findings())
@@ -44,7 +41,7 @@ pub(crate) fn save_report(file: &Path, lines: &[Line]) -> Result<(), Error> {
         (page.machines())
         script { (PreEscaped(include_str!("filter.js"))) }
     };
-    super::save(file, "What the store buffer did", include_str!("style.css"), body)
+    super::page("What the store buffer did", include_str!("style.css"), body)
 }
 
 impl<'a> Page<'a> {

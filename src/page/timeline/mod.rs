@@ -2,13 +2,11 @@
 
 mod window;
 
-use std::path::Path;
-
 use maud::{Markup, html};
 
 use self::window::Window;
 use crate::text::grouped;
-use crate::{Error, History, Violation};
+use crate::{History, Violation};
 
 pub(crate) struct Timeline<'a> {
     pub title: String,
@@ -18,7 +16,7 @@ pub(crate) struct Timeline<'a> {
 }
 
 impl Timeline<'_> {
-    pub fn save(&self, file: &Path) -> Result<(), Error> {
+    pub fn to_html(&self) -> String {
         let mut culprits = self.violation.map_or(&[][..], Violation::culprits).to_vec();
         culprits.sort_by_key(|&index| self.history.operations()[index].call);
         let (window, total) =
@@ -51,7 +49,7 @@ impl Timeline<'_> {
                 }
             }
         };
-        super::save(file, &self.title, include_str!("style.css"), body)
+        super::page(&self.title, include_str!("style.css"), body)
     }
 
     fn instants(&self, index: usize) -> [String; 3] {

@@ -1,0 +1,119 @@
+//! What the targets in `fuzz/` do with their bytes. Each panics if a promise is broken.
+
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use crate::litmus::{Budget, Class, Runner, Test};
+use crate::model::Limits;
+use crate::{Checker, Condition, Cores, Error, Fences, History, Model, Spec, Stores, Verdict};
+use crate::{input, page, rmm, sweep};
+
+/// A refusal has to be fit for a terminal.
+fn parsed<T>(bytes: &[u8], parse: impl FnOnce(&str) -> Result<T, Error>) -> Option<T> {
+    let check = |error: &Error| {
+        let message = error.to_string();
+        let is_harmless = !message.contains(|it: char| it.is_control() && it != '\n');
+        assert!(message.len() < 3000 && is_harmless, "{message:?}");
+    };
+    input::decode(bytes.to_vec()).and_then(|text| parse(&text)).inspect_err(check).ok()
+}
+
+fn briefly() -> Limits {
+    Limits { bytes: 4 << 20, ..Limits::lasting(Duration::from_millis(20)) }
+}
+
+/// Every state of a stronger model is one of a weaker model's.
+pub fn litmus(bytes: &[u8]) {
+    let Some(test) = parsed(bytes, str::parse::<Test>) else { return };
+    _ = test.essence();
+    let states = [Model::Sc, Model::Pso].map(|model| {
+        let explored = test.explore(model, briefly()).ok()?;
+        explored.trace().inspect(|(trace, _)| _ = trace.table(0));
+        let states: Vec<_> = explored.states().map(|state| test.spell(state)).collect();
+        explored.cut_short().is_none().then_some(states)
+    });
+    if let [Some(strong), Some(weak)] = states {
+        assert!(strong.iter().all(|state| weak.contains(state)));
+    }
+}
+
+/// The processor does only what the model allows. The length chooses the fences and the stores.
+pub fn machine_code(bytes: &[u8]) {
+    let fences = ["none", "all=xchg", "none", "all=locked", "all"][bytes.len() % 5];
+    let Some(mut test) = parsed(bytes, |text| text.parse::<Test>()?.fenced(&fences.parse()?))
+    else {
+        return;
+    };
+    test.stores = [Stores::Plain, Stores::NonTemporal][bytes.len() % 2];
+    let model = Model::of(test.stores);
+    if !test.explore(model, briefly()).is_ok_and(|explored| explored.cut_short().is_none()) {
+        return;
+    }
+    let cores = Cores::physical().ok().map(|all| all.0.into_iter().take(1).collect());
+    let runner = Runner { budget: Budget::Iterations(8), cores, model, seed: 0, is_tuned: false };
+    if let Ok(observed) = runner.run(&test, |_, _| ControlFlow::Continue(())) {
+        assert_eq!(observed.count(|outcome| outcome.class == Class::Forbidden), 0);
+    }
+}
+
+/// What SC can reach, a weaker model can.
+pub fn rmm(bytes: &[u8]) {
+    let Some(program) = parsed(bytes, str::parse::<rmm::Program>) else { return };
+    let fences = vec![None; program.sites.len()];
+    let answers = [Model::Sc, Model::Tso, Model::Pso]
+        .map(|model| program.explore(model, &fences, briefly()).0);
+    for pair in answers.windows(2) {
+        if let rmm::Answer::Reachable(steps) = &pair[0] {
+            _ = program.trace(steps).table(0);
+            assert!(!matches!(pair[1], rmm::Answer::Unreachable(_)));
+        }
+    }
+}
+
+/// In any format. What is linearizable meets every other condition.
+pub fn history(bytes: &[u8]) {
+    let Some(history) = parsed(bytes, str::parse::<History>) else { return };
+    let verdicts = Condition::ALL.map(|condition| {
+        let checked = Checker::new()
+            .condition(condition)
+            .time(Duration::from_millis(20))
+            .check(&history)
+            .ok()?;
+        checked.violation().inspect(|violation| _ = violation.table(&history, 0));
+        Some(checked.verdict())
+    });
+    assert!(verdicts[0] != Some(Verdict::Ok) || !verdicts.contains(&Some(Verdict::Violation)));
+}
+
+/// Whatever can be read can be reported.
+pub fn results(bytes: &[u8]) {
+    if let Some((lines, _)) = parsed(bytes, sweep::read) {
+        _ = (page::report(&lines), page::csv(&lines));
+    }
+}
+
+/// The values of flags read back as they print.
+pub fn flags(bytes: &[u8]) {
+    if let Some(cores) = parsed(bytes, str::parse::<Cores>) {
+        assert_eq!(cores.to_string().parse::<Cores>().ok(), Some(cores));
+    }
+    parsed(bytes, |text| text.parse::<Fences>()?.at(&["a", "P0:1"], &["a"]));
+    parsed(bytes, str::parse::<Spec>);
+    parsed(bytes, str::parse::<sweep::Shard>);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_sample_breaks_a_promise_in_any_target() {
+        let samples =
+            std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/files")).unwrap();
+        for bytes in samples.map(|sample| std::fs::read(sample.unwrap().path()).unwrap()) {
+            [litmus, machine_code, rmm, history, results, flags]
+                .iter()
+                .for_each(|target| target(&bytes));
+        }
+    }
+}
