@@ -156,6 +156,15 @@ pub(super) fn watch(
     Ok(report)
 }
 
+pub(super) fn latencies_to_json(latencies: &[Latency]) -> serde_json::Value {
+    let fields = |latency: &Latency| {
+        let [p50, p99, p999] =
+            [50.0, 99.0, 99.9].map(|percent| latency.percentile(percent).as_nanos() as u64);
+        json!({"samples": latency.samples(), "p50": p50, "p99": p99, "p99.9": p999})
+    };
+    latencies.iter().map(|latency| (latency.method().to_string(), fields(latency))).collect()
+}
+
 pub(super) fn to_json(report: &Report) -> serde_json::Value {
     let totals = report.totals();
     let finding = |finding: &Finding| {
@@ -172,12 +181,6 @@ pub(super) fn to_json(report: &Report) -> serde_json::Value {
     };
     let measure = |it: &Measure| {
         (it.name.to_owned(), json!({"least": it.least, "mean": it.mean, "most": it.most}))
-    };
-    let latency = |latency: &Latency| {
-        let [p50, p99, p999] =
-            [50.0, 99.0, 99.9].map(|percent| latency.percentile(percent).as_nanos() as u64);
-        let summary = json!({"samples": latency.samples(), "p50": p50, "p99": p99, "p99.9": p999});
-        (latency.method().to_string(), summary)
     };
     let fences =
         report.fences.iter().map(|(site, kind)| (site.name().to_owned(), kind.to_string().into()));
@@ -199,7 +202,7 @@ pub(super) fn to_json(report: &Report) -> serde_json::Value {
         "findings": report.findings().iter().map(finding).collect::<Vec<_>>(),
         "shrunk": report.shrunk().map(shrunk),
         "measures": report.measures().iter().map(measure).collect::<serde_json::Map<_, _>>(),
-        "latency_ns": report.latencies().iter().map(latency).collect::<serde_json::Map<_, _>>(),
+        "latency_ns": latencies_to_json(report.latencies()),
         "clock_uncertainty_ns": report.clock_uncertainty().map(|time| time.as_nanos() as u64),
         "warnings": report.warnings(),
     })

@@ -6,11 +6,13 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
+use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
 use super::options::duration;
 use super::outcomes::Table;
+use super::stress::{latencies_to_json, to_json};
 use super::target::{Target, find_targets};
 use crate::litmus::{Budget, Runner, Test};
 use crate::machine::{Dice, Topology, require_x86};
@@ -167,13 +169,15 @@ impl Sweep {
                     .stores(*stores)
                     .threads(*threads)
                     .cores(cores.clone());
-                let report = stress
-                    .time(self.time)
-                    .seed(seed)
-                    .tuned(!self.untuned)
-                    .shrink(false)
-                    .run_watched(|_| watch())?;
-                Ok((report.verdict(), super::stress::to_json(&report)))
+                let stress = stress.seed(seed).tuned(!self.untuned).shrink(false);
+                let report = stress.clone().time(self.time).run_watched(|_| watch())?;
+                let pace = stress.pace((self.time / 4).min(Duration::from_millis(500)))?;
+                let mut fields = to_json(&report);
+                fields["calm"] = json!({
+                    "operations_a_second": pace.operations_a_second,
+                    "latency_ns": latencies_to_json(&pace.latencies),
+                });
+                Ok((report.verdict(), fields))
             }
             Swept::Test(source, test) => {
                 let mut test = Test::clone(test).fenced(fences)?;

@@ -28,6 +28,7 @@ const COLUMNS: &[Column] = &[
     ("frequency", |it| it.frequency().to_string()),
     ("seen_states", |it| it.coverage().0.to_string()),
     ("allowed_states", |it| it.coverage().1.to_string()),
+    ("operations_a_second", |it| join(it.calm.operations_a_second, "")),
     ("p50_ns", |it| slowest(it, |latency| latency.p50)),
     ("p99_ns", |it| slowest(it, |latency| latency.p99)),
     ("p99.9_ns", |it| slowest(it, |latency| latency.p999)),
@@ -52,5 +53,5 @@ fn text(text: &str) -> String {
 
 /// Of an algorithm's kinds of operation.
 fn slowest(line: &Line, percentile: fn(&Percentiles) -> u64) -> String {
-    join(line.latency_ns.values().map(percentile).max(), "")
+    join(line.calm.latency_ns.values().map(percentile).max(), "")
 }

@@ -19,6 +19,9 @@ pub(super) enum Plan {
         longest: usize,
     },
     Fixed(Scenario),
+    /// Long random rounds that are only timed.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    Calm,
 }
 
 /// How one thread ends each round on its own, so that what the round left behind shows.
@@ -113,7 +116,7 @@ impl Job {
     pub fn set_up(&self) -> &[(usize, Planned)] {
         match &self.plan {
             Plan::Fixed(scenario) => &scenario.set_up,
-            Plan::Random { .. } => &[],
+            Plan::Random { .. } | Plan::Calm => &[],
         }
     }
 

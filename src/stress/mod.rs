@@ -1,6 +1,8 @@
 //! Runs a subject on the hardware: plan rounds, play and record them, check them.
 
 mod job;
+#[cfg(feature = "cli")]
+mod pace;
 mod recorder;
 mod report;
 mod scenario;

@@ -58,6 +58,9 @@ pub struct Report {
     pub(super) shrunk: Option<Shrunk>,
     measures: Vec<Measure>,
     pub(super) latencies: Vec<Latency>,
+    /// Operations a second, in each trial of a calm run.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub(super) rates: Vec<f64>,
     warnings: Vec<String>,
     history: History,
 }
@@ -121,8 +124,8 @@ impl Report {
             .then(|| "this is a debug build, which finds far less; try --release".to_owned());
         let mut findings = tally.findings;
         findings.sort_by_key(Finding::anomaly);
-        let in_time =
-            |ticks| Duration::from_nanos((ticks as f64 * run.clock.nanoseconds_a_tick()) as u64);
+        let nanoseconds_a_tick = run.clock.nanoseconds_a_tick();
+        let in_time = |ticks| Duration::from_nanos((ticks as f64 * nanoseconds_a_tick) as u64);
         Self {
             name: job.subject.name().to_owned(),
             spec: job.spec.clone(),
@@ -139,6 +142,7 @@ impl Report {
             shrunk: None,
             measures: tally.measures,
             latencies,
+            rates: tally.operations_a_tick.iter().map(|it| it * 1e9 / nanoseconds_a_tick).collect(),
             warnings: job.teams.warning().into_iter().chain(clock).chain(debug).collect(),
             history: tally
                 .first_violating

@@ -75,8 +75,8 @@ impl<'a> Planner<'a> {
         let Setting { burst, drain_rarity, .. } = *self.setting;
         let length = match &self.job.plan {
             Plan::Fixed(scenario) => scenario.threads[self.thread].len(),
-            Plan::Random { .. } if self.job.spec.is_invariant() => 1,
-            Plan::Random { .. } => self.setting.length,
+            _ if self.job.spec.is_invariant() => 1,
+            _ => self.setting.length,
         };
         let manner = &self.setting.threads[self.thread];
         steps.clear();

@@ -51,6 +51,7 @@ impl Setting {
         Self {
             length: match &job.plan {
                 Plan::Random { longest } => length.min(*longest),
+                Plan::Calm => LONGEST_ROUND,
                 Plan::Fixed(scenario) if job.spec.is_invariant() => {
                     scenario.threads[0][0].1 as usize
                 }
@@ -61,6 +62,24 @@ impl Setting {
             threads: (0..job.threads())
                 .map(|thread| Manner::read(knobs, job.calls(thread).len()))
                 .collect(),
+        }
+    }
+
+    /// With no holding store, pause or drain, and a stamp for every operation or for none.
+    pub fn calmed(self, is_stamped: bool) -> Self {
+        let calm = |manner: Manner| Manner {
+            offset: 0,
+            pause: 0,
+            hold_rarity: 0,
+            weights: vec![1; manner.weights.len()],
+            ..manner
+        };
+        let burst = if is_stamped { 1 } else { usize::MAX / 2 };
+        Self {
+            burst,
+            drain_rarity: 0,
+            threads: self.threads.into_iter().map(calm).collect(),
+            ..self
         }
     }
 

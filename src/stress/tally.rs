@@ -18,6 +18,8 @@ pub(super) struct Tally {
     /// One for each kind of anomaly, in the order found.
     pub findings: Vec<Finding>,
     pub measures: Vec<Measure>,
+    /// For each trial of a calm run, which is short.
+    pub operations_a_tick: Vec<f64>,
     pub first_violating: Option<History>,
     pub first_undecided: Option<History>,
     pub last: Option<History>,

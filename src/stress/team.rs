@@ -16,7 +16,7 @@ use super::scenario::Scenario;
 use super::script::{Planner, Step};
 use super::setting::Setting;
 use super::tally::{Latencies, Tally};
-use super::transcript::{latencies, transcribe, widen};
+use super::transcript::{first_burst, latencies, transcribe, widen};
 use crate::history::History;
 use crate::machine::{
     Barrier, Clock, Dice, Knobs, Lines, Patience, Pressure, SkewMeter, Stopped, Tuner, lock,
@@ -112,7 +112,13 @@ impl Team {
             self.play(thread, &trial.setting, props, &mut recorder)?;
             // Also a barrier. Clocks that have come apart are caught before they are relied on.
             self.skew.sample(thread, &self.barrier)?;
-            self.check(thread, trial.setting.rounds());
+            match job.plan {
+                Plan::Calm if thread == 0 && trial.setting.burst > 1 => {
+                    self.time(trial.setting.rounds())
+                }
+                Plan::Calm => {}
+                _ => self.check(thread, trial.setting.rounds()),
+            }
             props.actors.clear();
             self.barrier.cross(thread)?;
         }
@@ -182,6 +188,19 @@ impl Team {
         Ok(())
     }
 
+    /// A round lasts as long as its slowest thread.
+    fn time(&self, rounds: usize) {
+        let (mut operations, mut ticks) = (0, 0);
+        for round in 0..rounds {
+            let of_seat = |seat: &CachePadded<Seat>| {
+                first_burst(&seat.scripts.read().unwrap_or_else(PoisonError::into_inner)[round])
+            };
+            operations += self.seats.iter().map(|seat| of_seat(seat).0).sum::<u64>();
+            ticks += self.seats.iter().map(|seat| of_seat(seat).1).max().unwrap_or(0);
+        }
+        lock(&self.run.tally).operations_a_tick.push(operations as f64 / ticks.max(1) as f64);
+    }
+
     fn check(&self, thread: usize, rounds: usize) {
         let Run { job, clock, tally, finish, .. } = &*self.run;
         let uncertainty = self.skew.uncertainty(clock);
@@ -201,7 +220,7 @@ impl Team {
             widen(&mut history.operations, uncertainty.ok());
             let scenario = || match &job.plan {
                 Plan::Fixed(scenario) => scenario.clone(),
-                Plan::Random { .. } => {
+                Plan::Random { .. } | Plan::Calm => {
                     let planned = |thread: usize| {
                         Scenario::planned_in(&scripts[thread][round], job.calls(thread))
                     };
@@ -232,6 +251,7 @@ struct Leader {
     dice: Dice,
     tuner: Tuner,
     trial_began: Option<Instant>,
+    trials: u64,
 }
 
 impl Leader {
@@ -239,7 +259,7 @@ impl Leader {
         let job = &team.run.job;
         let mut dice = Dice::new(team.seed);
         let tuner = Tuner::new(dice.seed(), |knobs: &mut Knobs| Setting::read(knobs, job));
-        Self { dice, tuner, trial_began: None }
+        Self { dice, tuner, trial_began: None, trials: 0 }
     }
 
     /// There is always a first trial, so that no run is `ok` with nothing checked.
@@ -252,9 +272,11 @@ impl Leader {
                 return None;
             }
         }
-        Some(Trial {
-            setting: Setting::read(&mut self.tuner.suggest(), &team.run.job),
-            seed: self.dice.seed(),
-        })
+        let mut setting = Setting::read(&mut self.tuner.suggest(), &team.run.job);
+        if let Plan::Calm = team.run.job.plan {
+            setting = setting.calmed(self.trials % 2 == 1);
+        }
+        self.trials += 1;
+        Some(Trial { setting, seed: self.dice.seed() })
     }
 }

@@ -74,6 +74,20 @@ pub(super) fn widen(operations: &mut [Operation], uncertainty: Option<u64>) {
     }
 }
 
+/// The operations between the first two stamps, and the ticks.
+pub(super) fn first_burst(script: &[Step]) -> (u64, u64) {
+    let (mut began, mut operations) = (None, 0);
+    for step in script {
+        match (step, began) {
+            (Step::Perform { .. }, _) => operations += 1,
+            (&Step::Stamp(now), None) => began = Some(now),
+            (&Step::Stamp(now), Some(began)) => return (operations, now.saturating_sub(began)),
+            _ => {}
+        }
+    }
+    (0, 0)
+}
+
 /// The call and the ticks of each operation that had two stamps to itself.
 pub(super) fn latencies(script: &[Step]) -> impl Iterator<Item = (u16, u64)> {
     script.windows(4).filter_map(|steps| match *steps {
@@ -131,6 +145,7 @@ mod tests {
             [[0, 1, 3], [1, 2, 2], [2, 3, 3], [2, 3, 4], [3, 4, 6]]
         );
         assert_eq!(latencies(&script).count(), 3);
+        assert_eq!(first_burst(&script[4..]), (2, 1));
     }
 
     #[test]

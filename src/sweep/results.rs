@@ -47,6 +47,13 @@ pub(crate) struct Line {
     #[serde(default)]
     pub findings: Vec<Finding>,
     #[serde(default)]
+    pub calm: Calm,
+}
+
+/// An algorithm's speed when it is neither provoked nor checked.
+#[derive(Default, Deserialize)]
+pub(crate) struct Calm {
+    pub operations_a_second: Option<f64>,
     pub latency_ns: BTreeMap<String, Percentiles>,
 }
 
@@ -95,10 +102,6 @@ impl Line {
 
     pub fn cell_on_any_cores(&self) -> String {
         self.cell.replace(&format!(" placement={}", self.placement), "")
-    }
-
-    pub fn operations_a_second(&self) -> f64 {
-        self.trials as f64 / self.seconds.max(1e-9)
     }
 
     pub fn is_test(&self) -> bool {

@@ -20,17 +20,16 @@ impl Page<'_> {
             @if !groups.is_empty() {
                 h2 { "Algorithms and their fences" }
                 p.note {
-                    "A red bar had violations. The rate includes recording, checking and provoking, so it compares \
-                     only within a group; " code { "cargo bench" } " times the bare code."
+                    "Speeds come from a second, calm run, on a fresh object every 256 operations. A red bar's fences were not enough."
                 }
                 div.scrolls { table.filtered {
                     thead { tr {
                         th.text { "algorithm" } th.text { "fences" } th.text { "setting" }
-                        th.text { "violations a million operations" } th colspan="2" .text { "operations a second" }
+                        th.text { "violations a million operations" } th colspan="2" .text { "million operations a second" }
                         th { "latency in ns:" br; "median, 99%, 99.9%" }
                     } }
                     tbody { @for lines in groups.values() {
-                        @let fastest = lines.iter().map(|line| line.operations_a_second()).fold(1.0, f64::max);
+                        @let fastest = lines.iter().filter_map(|line| line.calm.operations_a_second).fold(1.0, f64::max);
                         @for (index, line) in lines.iter().enumerate() {
                             tr.opens[index == 0] data-kind=(kind_of(line)) { (self.naming(line)) (figures(line, fastest)) }
                         }
@@ -42,6 +41,7 @@ impl Page<'_> {
 }
 
 fn figures(line: &Line, fastest: f64) -> Markup {
+    let rate = line.calm.operations_a_second.unwrap_or(0.0);
     html! {
         td.text.finding {
             @if line.violations > 0 {
@@ -49,11 +49,11 @@ fn figures(line: &Line, fastest: f64) -> Markup {
                 small { (join(line.findings.iter().map(|finding| &finding.anomaly), ", ")) }
             } @else if line.verdict == "ok" { "0" } @else { (line.verdict) }
         }
-        td { (rounded(line.operations_a_second())) }
+        td { (rounded(rate / 1e6)) }
         td.scale.rate {
-            i.bar.wrong[line.violations > 0] style=(format!("width:{:.1}%", 100.0 * line.operations_a_second() / fastest)) {}
+            i.bar.wrong[line.violations > 0] style=(format!("width:{:.1}%", 100.0 * rate / fastest)) {}
         }
-        td { @for (method, it) in &line.latency_ns {
+        td { @for (method, it) in &line.calm.latency_ns {
             div { small { (method) " " } (join([it.p50, it.p99, it.p999].map(grouped), " / ")) }
         } }
     }

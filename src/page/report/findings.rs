@@ -49,7 +49,7 @@ impl Page<'_> {
                     "These runs were untuned: each tried the same random ways to provoke weak behaviour. "
                 }
                 @if crowded > 0 {
-                    "In " (counted(crowded, "more run")) " that the model allows a weak outcome, threads shared a core, which can hide it."
+                    "The model allows a weak outcome in " (counted(crowded, "more run")) ", where threads shared a core, which can hide it."
                 }
             }
         }
