@@ -91,7 +91,7 @@ fn each_machine_is_described_and_has_its_own_placements() {
             XEON_X7550,
             "4 sockets, 4 last-level caches, 32 cores, 64 threads",
             "0,32 0,4 - 0,1",
-            "- 0,4,8,12 - 0-2,4",
+            "- 0,4,8,12 - 0-3",
         ),
         (
             OPTERON_6276,

@@ -32,7 +32,9 @@ impl Topology {
     /// Reads the calling thread's mask, so call it from a thread that is not pinned.
     pub fn detect() -> Result<Self, Error> {
         let allowed = core_affinity::get_core_ids().filter(|cores| !cores.is_empty());
-        let allowed = allowed.ok_or(Error::Machine("the system lists no core to pin to".into()))?;
+        let allowed = allowed.ok_or(Error::Machine(
+            "the system lists no core to pin to, or has over 1,024".into(),
+        ))?;
         Ok(Self::of_this_machine().only(&allowed.iter().map(|core| core.id).collect()))
     }
 

@@ -109,6 +109,10 @@ pub fn stamp() -> u64 {
 
 /// Why [`stamp`] cannot order events on this processor, if it cannot.
 pub fn doubt_about_stamps() -> Option<&'static str> {
+    // `core_affinity` can only give macOS a hint, and the skew is measured between given cores.
+    if cfg!(target_os = "macos") {
+        return Some("this system does not keep a thread on one core");
+    }
     let cpu = CpuId::new();
     if !cpu.get_advanced_power_mgmt_info().is_some_and(|power| power.has_invariant_tsc()) {
         return Some("the processor does not report an invariant time-stamp counter");
@@ -117,7 +121,7 @@ pub fn doubt_about_stamps() -> Option<&'static str> {
     let promised = cpu
         .get_extended_feature_identification_2()
         .is_some_and(|features| features.has_lfence_always_serializing());
-    // Older AMD processors need a bit set, which every Linux that has this file sets.
+    // Older AMD processors need bit 1 of MSR C001_1029, which every Linux that has this file sets.
     let set_by_kernel = std::fs::exists("/sys/devices/system/cpu/vulnerabilities/spectre_v1");
     let serialises = intel || promised || set_by_kernel.unwrap_or(false);
     (!serialises).then_some("neither the processor nor the kernel says that `lfence` serialises")

@@ -15,7 +15,7 @@ fn variants(text: &str) -> [(&'static str, Vec<u8>); 10] {
         ("byte-order mark", format!("\u{feff}{text}").into()),
         ("UTF-16LE", utf16(u16::to_le_bytes)),
         ("UTF-16BE", utf16(u16::to_be_bytes)),
-        ("Latin-1", text.chars().map(|it| u8::try_from(it).unwrap()).collect()),
+        ("Latin-1", text.chars().map(|it| u8::try_from(it).unwrap_or(b'?')).collect()),
         ("CRLF", text.replace('\n', "\r\n").into()),
         ("CR", text.replace('\n', "\r").into()),
         ("tabs", text.replace("\n ", "\n\t").replace('\n', "\n\t").into()),
