@@ -120,14 +120,14 @@ fn a_report_filters_with_no_console_error_and_no_request() {
     let scratch = Scratch::new().with("t.litmus", hostile);
     let core = core_affinity::get_core_ids().unwrap()[0].id;
     scratch
-        .run(&format!("sweep SB SB+mfences MP t.litmus crossbeam-deque --time 1ms --cores {core}"))
+        .run(&format!("sweep SB SB+mfences MP t.litmus cas-lock --fences none --stores plain --time 1ms --cores {core}"))
         .assert_says(0, "ran 5");
     scratch.run("report results.jsonl -o report.html").assert_says(0, "5 cells");
 
     let (mut browser, url) =
         (Browser::start(&scratch), format!("file://{}", scratch.path("report.html").display()));
     browser.open(&url);
-    assert_eq!(browser.rows(), json!([name, "MP", "SB", "SB+mfences", "crossbeam-deque"]));
+    assert_eq!(browser.rows(), json!([name, "MP", "SB", "SB+mfences", "cas-lock"]));
     browser.evaluate("document.getElementById('words').focus()");
     browser.call("Input.insertText", json!({"text": "sb threads"}));
     assert_eq!(browser.rows(), json!(["SB", "SB+mfences"]));
