@@ -87,7 +87,7 @@ pub fn history(bytes: &[u8]) {
 
 /// Whatever can be read can be reported.
 pub fn results(bytes: &[u8]) {
-    if let Some((lines, _)) = parsed(bytes, sweep::read) {
+    if let Some(sweep::Results { lines, .. }) = parsed(bytes, sweep::read) {
         _ = (page::report(&lines), page::csv(&lines));
     }
 }

@@ -57,10 +57,9 @@ impl Report {
 }
 
 fn read(console: &Console, file: &Path) -> Result<Vec<sweep::Line>, Error> {
-    let (lines, torn) = sweep::read(&sweep::FILE.read(file)?)?;
-    if let Some(line) = torn {
-        console
-            .warn(&format!("{}:{line}: the last line is cut off, and is left out", file.display()));
+    let sweep::Results { lines, torn, .. } = sweep::read(&sweep::FILE.read(file)?)?;
+    for line in torn {
+        console.warn(&format!("{}:{line}: a result is cut off, and is left out", file.display()));
     }
     if lines.is_empty() { Err(Error::input(None, "the file has no result")) } else { Ok(lines) }
 }

@@ -64,6 +64,9 @@ impl Stress {
             );
             return Err(Error::Usage(cause));
         }
+        if subject.sites().is_empty() && self.fencing.stores != Stores::Plain {
+            console.warn(&format!("`{}` has no store that --stores can change", subject.name()));
+        }
         let stress = crate::Stress::new(&subject)
             .fences(self.fencing.fences.clone())
             .stores(self.fencing.stores)

@@ -1,6 +1,6 @@
 //! `storebuf sweep`.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -33,7 +33,7 @@ pub(super) struct Sweep {
     /// How long to run each cell
     #[arg(long, default_value = "200ms", value_parser = duration)]
     time: Duration,
-    /// A fence set; give the flag again for more [default: none, and for algorithms default and all]
+    /// A fence set; give the flag again for more [default: none; for algorithms default and all; with --kinds, all]
     #[arg(long)]
     fences: Vec<Fences>,
     /// What each mfence becomes [default: mfence, and for algorithms' default sets locked and xchg]
@@ -73,9 +73,11 @@ impl Sweep {
         if results.has_another_machines_cells() {
             console.warn("the file has cells from another machine, and those are skipped too");
         }
-        cells.retain(|cell| !results.has(&cell.name));
+        let mut verdicts = earlier_verdicts(&results, &cells);
+        let skipped = verdicts.len();
+        cells.retain(|cell| !verdicts.contains_key(&cell.name));
         let seed = self.seed.unwrap_or_else(|| if self.untuned { 0 } else { Dice::fresh_seed() });
-        let (meter, began, mut verdicts) = (console.meter("sweeping"), Instant::now(), Vec::new());
+        let (meter, began) = (console.meter("sweeping"), Instant::now());
         for (index, cell) in cells.iter().enumerate() {
             let left = self.time_left(began.elapsed(), index, cells.len());
             let fraction = index as f64 / cells.len() as f64;
@@ -99,20 +101,19 @@ impl Sweep {
                     });
                     let line = results.append(cell, !self.untuned, result)?;
                     meter.aside(|| console.result(|| "", || line))?;
-                    verdicts.push(verdict);
+                    verdicts.insert(cell.name.clone(), verdict.into());
                 }
             }
         }
         drop(meter);
-        let violations = verdicts.iter().filter(|&&verdict| verdict == Verdict::Violation).count();
+        let violations = verdicts.values().filter(|&&it| it == Outcome::Violation).count();
         console.prose(format_args!(
-            "{}: ran {} of {}, {violations} with a violation; {} were there already\n",
+            "{}: ran {} of {}; {skipped} were there already; {violations} with a violation\n",
             self.out.display(),
-            verdicts.len(),
+            verdicts.len() - skipped,
             counted(planned as u64, "cell"),
-            planned - cells.len()
         ))?;
-        Ok(verdicts.into_iter().map(Outcome::from).fold(worst, Outcome::max))
+        Ok(verdicts.into_values().fold(worst, Outcome::max))
     }
 
     fn time_left(&self, elapsed: Duration, done: usize, total: usize) -> humantime::Duration {
@@ -173,6 +174,7 @@ impl Sweep {
                 let report = stress.clone().time(self.time).run_watched(|_| watch())?;
                 let pace = stress.pace((self.time / 4).min(Duration::from_millis(500)))?;
                 let mut fields = to_json(&report);
+                fields["warnings"] = json!([report.warnings(), pace.warning.as_slice()].concat());
                 fields["calm"] = json!({
                     "operations_a_second": pace.operations_a_second,
                     "latency_ns": latencies_to_json(&pace.latencies),
@@ -198,4 +200,15 @@ impl Sweep {
             }
         }
     }
+}
+
+/// Of the cells that the file has already. Files that were joined may have one twice.
+fn earlier_verdicts(results: &Appender, cells: &[Cell]) -> HashMap<String, Outcome> {
+    let planned: HashSet<_> = cells.iter().map(|cell| &cell.name).collect();
+    let mut verdicts = HashMap::new();
+    for line in results.earlier().iter().filter(|line| planned.contains(&line.cell)) {
+        let worst = verdicts.entry(line.cell.clone()).or_insert(Outcome::Fine);
+        *worst = Outcome::from(line.verdict()).max(*worst);
+    }
+    verdicts
 }

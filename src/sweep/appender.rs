@@ -1,6 +1,5 @@
 //! Adds to a results file, so that whatever happens it loses no earlier cell.
 
-use std::collections::HashMap;
 use std::fs::{File, TryLockError};
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
@@ -8,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde_json::{Value, json};
 
 use super::Cell;
-use super::results::{self, FILE, VERSION};
+use super::results::{self, FILE, Line, Results, VERSION};
 use crate::machine::Description;
 use crate::{Error, input};
 
@@ -17,8 +16,8 @@ pub(crate) struct Appender {
     file: File,
     path: PathBuf,
     machine: Description,
-    /// The cells that it had when it was opened, each with whether this kind of machine ran it.
-    cells: HashMap<String, bool>,
+    /// What it had when it was opened.
+    earlier: Vec<Line>,
 }
 
 impl Appender {
@@ -45,24 +44,23 @@ impl Appender {
             ));
         }
         let read = input::decode(bytes.clone()).and_then(|content| results::read(&content));
-        let (lines, torn) = read.map_err(|error| error.in_file(path))?;
-        if torn.is_some() {
+        let Results { lines, ends_torn, .. } = read.map_err(|error| error.in_file(path))?;
+        if ends_torn {
             let last_end = bytes.trim_ascii_end().iter().rposition(|byte| b"\r\n".contains(byte));
             file.set_len(last_end.map_or(0, |end| end as u64 + 1)).map_err(io)?;
         } else if bytes.last().is_some_and(|&last| last != b'\n') {
             file.write_all(b"\n").map_err(io)?;
         }
         let machine = Description::of_this_machine();
-        let cells = lines.into_iter().map(|line| (line.cell, line.machine == machine)).collect();
-        Ok(Self { file, path: path.to_owned(), machine, cells })
+        Ok(Self { file, path: path.to_owned(), machine, earlier: lines })
     }
 
-    pub fn has(&self, cell: &str) -> bool {
-        self.cells.contains_key(cell)
+    pub fn earlier(&self) -> &[Line] {
+        &self.earlier
     }
 
     pub fn has_another_machines_cells(&self) -> bool {
-        self.cells.values().any(|&is_ours| !is_ours)
+        self.earlier.iter().any(|line| line.machine != self.machine)
     }
 
     /// Returns the line. If it cannot be written whole, none of it stays.

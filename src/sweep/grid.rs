@@ -90,8 +90,13 @@ impl Grid {
         for fences in self.fence_sets(swept)? {
             for stores in self.store_modes(swept) {
                 for (threads, placement, cores) in places.iter().cloned() {
+                    // So that a run on too few cores does not stand in for one on more.
+                    let crowding = match cores.0.len() {
+                        few if few < threads => format!(" cores={few}"),
+                        _ => String::new(),
+                    };
                     let name = format!(
-                        "{subject} fences={fences} stores={stores} threads={threads} placement={placement}{untuned}"
+                        "{subject} fences={fences} stores={stores} threads={threads} placement={placement}{crowding}{untuned}"
                     );
                     let (swept, fences) = (swept.clone(), fences.clone());
                     cells.push(Cell { name, swept, fences, stores, threads, placement, cores });
@@ -107,7 +112,9 @@ impl Grid {
                 vec![Fences::none(), Fences::default(), Fences::all()],
                 vec![Fence::Mfence, Fence::Locked, Fence::Xchg],
             ),
-            _ => (vec![Fences::none()], vec![Fence::Mfence]),
+            _ if self.kinds.is_empty() => (vec![Fences::none()], vec![Fence::Mfence]),
+            // A kind would change nothing where there is no fence.
+            _ => (vec![Fences::none(), Fences::all()], Vec::new()),
         };
         let mut sets = Vec::new();
         for fences in or_default(&self.fences, &usual_sets) {
@@ -120,13 +127,12 @@ impl Grid {
     }
 
     fn store_modes(&self, swept: &Swept) -> Vec<Stores> {
-        let usual: &[_] = match swept {
-            Swept::Algorithm(subject) if !subject.sites().is_empty() => {
-                &[Stores::Plain, Stores::NonTemporal]
-            }
-            _ => &[Stores::Plain],
-        };
-        or_default(&self.stores, usual)
+        match swept {
+            // Each store that can be changed is a site.
+            Swept::Algorithm(subject) if subject.sites().is_empty() => vec![Stores::Plain],
+            Swept::Algorithm(_) => or_default(&self.stores, &[Stores::Plain, Stores::NonTemporal]),
+            Swept::Test(..) => or_default(&self.stores, &[Stores::Plain]),
+        }
     }
 
     fn thread_counts(&self, swept: &Swept) -> Result<Vec<usize>, Error> {

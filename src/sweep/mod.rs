@@ -6,4 +6,6 @@ mod results;
 
 pub(crate) use appender::Appender;
 pub(crate) use grid::{Cell, Grid, Near, Shard, Swept};
-pub(crate) use results::{FILE, Line, Percentiles, pooled_frequency, read, starts_as_results};
+pub(crate) use results::{
+    FILE, Line, Percentiles, Results, pooled_frequency, read, starts_as_results,
+};

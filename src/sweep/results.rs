@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 
+use crate::litmus::wilson;
 use crate::machine::Description;
-use crate::{Error, input};
+use crate::{Error, Verdict, input};
 
 pub(crate) const FILE: input::Kind = input::Kind { name: "a results file", most_megabytes: 4000 };
 pub(super) const VERSION: u64 = 1;
@@ -95,6 +97,18 @@ impl Line {
         pooled_frequency(&[self])
     }
 
+    /// The 95% interval of its frequency. An instance that did not finish might have been weak.
+    pub fn interval(&self) -> [f64; 2] {
+        let (seen, open) = (self.sightings() as f64, self.unfinished as f64);
+        let trials = (self.trials as f64).max(seen) + open;
+        [wilson(seen, trials)[0], wilson(seen + open, trials)[1]]
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        let decided = [Verdict::Ok, Verdict::Violation];
+        decided.into_iter().find(|it| it.to_string() == self.verdict).unwrap_or(Verdict::Undecided)
+    }
+
     /// Whether it is one of a cell for every two cores.
     pub fn is_of_a_pair(&self) -> bool {
         self.placement.contains(',')
@@ -111,6 +125,10 @@ impl Line {
     /// Whether some threads took turns on one core.
     pub fn is_crowded(&self) -> bool {
         self.threads > self.cores.len()
+    }
+
+    pub fn is_forbidden(&self) -> bool {
+        self.count_of("forbidden") > 0
     }
 
     pub fn can_be_weak(&self) -> bool {
@@ -131,18 +149,42 @@ pub(crate) fn pooled_frequency(lines: &[&Line]) -> f64 {
     sightings / trials.max(sightings).max(1.0)
 }
 
-/// The lines, and the number of the last if it is torn.
-pub(crate) fn read(content: &str) -> Result<(Vec<Line>, Option<usize>), Error> {
-    let (mut lines, mut numbered) = (Vec::new(), input::numbered_lines(content).peekable());
-    while let Some((number, line)) = numbered.next() {
-        // Files that were joined may each have brought a byte-order mark.
-        let line = line.trim_start_matches('\u{feff}');
-        if numbered.peek().is_none() && is_torn(line) {
-            return Ok((lines, Some(number)));
+#[derive(Default)]
+pub(crate) struct Results {
+    pub lines: Vec<Line>,
+    /// The numbers of the lines where a result was cut off.
+    pub torn: Vec<usize>,
+    /// Whether the last line holds no whole result.
+    pub ends_torn: bool,
+}
+
+pub(crate) fn read(content: &str) -> Result<Results, Error> {
+    let mut results = Results::default();
+    for (number, line) in input::numbered_lines(content) {
+        let whole_before = results.lines.len();
+        for piece in split_joined(line) {
+            match read_line(piece) {
+                Ok(line) => results.lines.push(line),
+                Err(_) if is_torn(piece) => results.torn.push(number),
+                Err(cause) => return Err(Error::input(number, cause)),
+            }
         }
-        lines.push(read_line(line).map_err(|cause| Error::input(number, cause))?);
+        results.ends_torn = results.lines.len() == whole_before;
     }
-    Ok((lines, None))
+    results.torn.dedup();
+    Ok(results)
+}
+
+/// Where files were joined, one that a kill left with no last newline runs into the next, and each
+/// may have brought a byte-order mark.
+fn split_joined(line: &str) -> impl Iterator<Item = &str> {
+    let is_one = serde_json::from_str::<IgnoredAny>(line).is_ok();
+    let starts = line.match_indices(OPENING).filter(move |_| !is_one).map(|(start, _)| start);
+    let mut from = 0;
+    starts
+        .chain([line.len()])
+        .map(move |to| line[std::mem::replace(&mut from, to)..to].trim_matches('\u{feff}'))
+        .filter(|piece| !piece.trim().is_empty())
 }
 
 pub(crate) fn starts_as_results(content: &str) -> bool {
@@ -153,7 +195,7 @@ pub(crate) fn starts_as_results(content: &str) -> bool {
 fn is_torn(line: &str) -> bool {
     let line = line.trim_end_matches('\0');
     (line.starts_with(OPENING) || OPENING.starts_with(line))
-        && serde_json::from_str::<serde::de::IgnoredAny>(line).is_err_and(|error| error.is_eof())
+        && serde_json::from_str::<IgnoredAny>(line).is_err_and(|error| error.is_eof())
 }
 
 fn read_line(line: &str) -> Result<Line, String> {

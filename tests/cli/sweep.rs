@@ -53,6 +53,44 @@ fn sweeps_that_race_for_a_file_and_are_killed_leave_each_cell_once() {
 }
 
 #[test]
+fn files_that_were_torn_and_then_joined_lose_only_the_torn_results() {
+    let whole = include_str!("../files/results-v1.jsonl");
+    let first_end = whole.find('\n').unwrap();
+    for (cut, cells) in [(3, 2), (12, 2), (60, 2), (first_end - 1, 2), (first_end, 3)] {
+        for glue in ["", "\n", "\u{feff}"] {
+            let joined = format!("{}{glue}{}", &whole[..cut], &whole[first_end + 1..]);
+            let ran = Scratch::new().with("joined", joined).run("report joined -o out.csv");
+            ran.assert_says(0, &format!("{cells} cells"));
+            assert_eq!(ran.err.contains("joined:1: a result is cut off"), cells == 2, "{cut}");
+        }
+    }
+}
+
+#[test]
+fn a_resumed_sweep_ends_as_a_whole_one_would() {
+    let (scratch, sweep) = (Scratch::new(), "sweep LB --time 1ms --out results");
+    scratch.run(sweep).assert_says(0, "0 with a violation");
+    let results = std::fs::read_to_string(scratch.path("results")).unwrap();
+    let scratch = scratch.with("results", results.replace(r#""ok""#, r#""violation""#));
+    scratch.run(sweep).assert_says(1, "ran 0 of");
+    scratch.run("sweep MP --time 1ms --out results").assert_says(0, "0 with a violation");
+}
+
+#[test]
+fn an_axis_applies_wherever_it_changes_what_runs() {
+    let (scratch, core) = (Scratch::new(), core_affinity::get_core_ids().unwrap()[0].id);
+    let sweep = format!("sweep --time 1ms --cores {core}");
+    scratch.run(&format!("{sweep} SB --kinds mfence,locked")).assert_says(0, "ran 3 of 3");
+    scratch.run(&format!("{sweep} crossbeam-deque --stores non-temporal")).assert_says(0, "ran 1");
+    let cells = cells(&scratch, &["results.jsonl"]);
+    assert!(cells.iter().all(|it| it.contains("stores=plain") && it.contains(" cores=1")));
+
+    scratch.run("report results.jsonl -o page.html").assert_says(0, "4 cells");
+    let page = std::fs::read_to_string(scratch.path("page.html")).unwrap();
+    assert!(page.contains("In 2 more runs") && !page.contains("runs of algorithms had"), "{page}");
+}
+
+#[test]
 fn a_cell_is_named_by_what_it_runs() {
     let sb = include_str!("../../litmus/SB.litmus");
     let filtered = sb.replace("exists", "filter (0:rax=0) exists");
@@ -102,7 +140,7 @@ fn a_report_keeps_names_as_text_and_puts_machines_side_by_side() {
         .replace(r#""sequential""#, r#""forbidden""#);
     let scratch = scratch.with("there", there + r#"{"version":1,"sto"#);
     let ran = scratch.run("report here there -o page.html");
-    assert!(ran.code == 0 && ran.err.contains("the last line is cut off"), "{}", ran.err);
+    assert!(ran.code == 0 && ran.err.contains("a result is cut off"), "{}", ran.err);
     let page = std::fs::read_to_string(scratch.path("page.html")).unwrap();
     assert!(page.contains("=&lt;b&gt;") && !page.contains("<b>"));
     assert!(page.contains("machine 2") && page.contains("did what the model forbids"));

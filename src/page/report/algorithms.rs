@@ -4,8 +4,9 @@ use indexmap::IndexMap;
 use maud::{Markup, html};
 
 use super::{Page, kind_of};
+use crate::Verdict;
 use crate::sweep::Line;
-use crate::text::{grouped, join, rounded};
+use crate::text::{counted, grouped, join, rounded};
 
 impl Page<'_> {
     pub(super) fn algorithms(&self) -> Markup {
@@ -41,18 +42,25 @@ impl Page<'_> {
 }
 
 fn figures(line: &Line, fastest: f64) -> Markup {
-    let rate = line.calm.operations_a_second.unwrap_or(0.0);
+    let rate = line.calm.operations_a_second;
+    let counts =
+        format!("{} in {}", counted(line.violations, "round"), counted(line.trials, "operation"));
     html! {
-        td.text.finding {
+        td.text.finding title=(counts) {
             @if line.violations > 0 {
-                strong { (rounded(1e6 * line.frequency())) } " "
+                // One sighting, as of a hang, gives no rate.
+                strong { @if line.violations == 1 { "once" } @else { (rounded(1e6 * line.frequency())) } } " "
                 small { (join(line.findings.iter().map(|finding| &finding.anomaly), ", ")) }
-            } @else if line.verdict == "ok" { "0" } @else { (line.verdict) }
+            } @else if line.verdict() != Verdict::Ok {
+                "undecided"
+            } @else {
+                "0" @if line.is_crowded() { " " small { "a shared core can hide them" } }
+            }
         }
-        td { (rounded(rate / 1e6)) }
-        td.scale.rate {
+        td { @match rate { Some(rate) => (rounded(rate / 1e6)), None => small { "not timed" } } }
+        td.scale.rate { @if let Some(rate) = rate {
             i.bar.wrong[line.violations > 0] style=(format!("width:{:.1}%", 100.0 * rate / fastest)) {}
-        }
+        } }
         td { @for (method, it) in &line.calm.latency_ns {
             div { small { (method) " " } (join([it.p50, it.p99, it.p999].map(grouped), " / ")) }
         } }

@@ -3,6 +3,7 @@
 use maud::{Markup, html};
 
 use super::Page;
+use crate::Verdict;
 use crate::sweep::Line;
 use crate::text::{counted, grouped};
 
@@ -15,26 +16,30 @@ fn share<'a>(lines: impl Iterator<Item = &'a Line>, counts: impl Fn(&Line) -> bo
 
 impl Page<'_> {
     pub(super) fn findings(&self) -> Markup {
-        let is_forbidden = |line: &Line| line.count_of("forbidden") > 0;
         let could_show = || self.tests().filter(|line| line.can_be_weak());
-        let crowded = could_show().filter(|line| line.is_crowded()).count() as u64;
-        let is_undecided = |line: &Line| line.verdict == "undecided";
+        let is_hidden = |line: &&Line| line.is_crowded() && line.sightings() == 0;
+        let hidden = could_show().chain(self.stressed()).filter(is_hidden).count() as u64;
+        let (tests, stressed) = (
+            || could_show().filter(|it| !is_hidden(it)),
+            || self.stressed().filter(|it| !is_hidden(it)),
+        );
+        let is_undecided = |line: &Line| line.verdict() == Verdict::Undecided;
         html! {
-            @if self.tests().any(is_forbidden) { (self.forbidden()) }
+            @if self.tests().any(Line::is_forbidden) { (self.forbidden()) }
             ul.headlines {
                 @if self.tests().next().is_some() {
-                    li.finding[self.tests().any(is_forbidden)] {
-                        strong { (share(self.tests(), is_forbidden)) } "litmus runs did what the model forbids"
+                    li.finding[self.tests().any(Line::is_forbidden)] {
+                        strong { (share(self.tests(), Line::is_forbidden)) } "litmus runs did what the model forbids"
                     }
                 }
-                @if could_show().any(|line| !line.is_crowded()) {
+                @if tests().next().is_some() {
                     li {
-                        strong { (share(could_show().filter(|it| !it.is_crowded()), |it| it.sightings() > 0)) }
+                        strong { (share(tests(), |it| it.sightings() > 0)) }
                         "runs that could show a weak outcome did"
                     }
                 }
-                @if self.stressed().next().is_some() {
-                    li { strong { (share(self.stressed(), |it| it.violations > 0)) } "runs of algorithms had a violation" }
+                @if stressed().next().is_some() {
+                    li { strong { (share(stressed(), |it| it.violations > 0)) } "runs of algorithms had a violation" }
                 }
                 @if self.lines.iter().any(is_undecided) {
                     li { strong { (share(self.lines.iter(), is_undecided)) } "runs were undecided" }
@@ -48,8 +53,8 @@ impl Page<'_> {
                 } @else {
                     "These runs were untuned: each tried the same random ways to provoke weak behaviour. "
                 }
-                @if crowded > 0 {
-                    "The model allows a weak outcome in " (counted(crowded, "more run")) ", where threads shared a core, which can hide it."
+                @if hidden > 0 {
+                    "In " (counted(hidden, "more run")) ", " strong { "threads shared a core" } ", which hides weak behaviour, and nothing was seen."
                 }
             }
         }

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::{Page, kind_of, on_scale, spell_frequency};
-use crate::litmus::wilson;
+use crate::Verdict;
 use crate::sweep::Line;
 use crate::text::{self, grouped};
 
@@ -11,7 +11,9 @@ impl Page<'_> {
     pub(super) fn frequencies(&self) -> Markup {
         let mut tests: Vec<_> = self.tests().collect();
         tests.sort_by(|a, b| {
-            b.frequency().total_cmp(&a.frequency()).then(b.can_be_weak().cmp(&a.can_be_weak()))
+            (b.is_forbidden().cmp(&a.is_forbidden()))
+                .then(b.frequency().total_cmp(&a.frequency()))
+                .then(b.can_be_weak().cmp(&a.can_be_weak()))
         });
         html! {
             @if !tests.is_empty() {
@@ -36,13 +38,13 @@ impl Page<'_> {
 }
 
 fn frequency(line: &Line) -> Markup {
-    // An instance that did not finish might have been weak, or not.
-    let (seen, open) = (line.sightings() as f64, line.unfinished as f64);
-    let trials = (line.trials as f64).max(seen) + open;
-    let (low, high) = (wilson(seen, trials)[0], wilson(seen + open, trials)[1]);
+    let [low, high] = line.interval();
     let counts = format!("{} of {}", grouped(line.sightings()), grouped(line.trials));
     html! {
-        @if seen > 0.0 {
+        @if line.is_forbidden() {
+            td.finding { strong { "forbidden" } }
+            td.scale.log {}
+        } @else if line.sightings() > 0 {
             td { (spell_frequency(line.frequency())) }
             td.scale.log title={ (counts) "; from " (spell_frequency(low)) " to " (spell_frequency(high)) } {
                 i.bar style=(format!("width:{:.1}%", on_scale(line.frequency()))) {}
@@ -54,7 +56,7 @@ fn frequency(line: &Line) -> Markup {
                 i.unseen style=(format!("width:{:.1}%", on_scale(high))) {}
             }
         } @else {
-            td { small { @if line.verdict == "undecided" { "undecided" } @else { "none allowed" } } }
+            td { small { @if line.verdict() == Verdict::Undecided { "undecided" } @else { "none allowed" } } }
             td.scale.log {}
         }
     }

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use maud::{Markup, html};
 
 use super::{Page, kind_of, spell_frequency};
+use crate::Verdict;
 use crate::sweep::{Line, pooled_frequency};
 
 impl Page<'_> {
@@ -48,16 +49,30 @@ impl Page<'_> {
                 div.scrolls { table.filtered {
                     thead { tr { th.text { "cell" } @for number in numbers() { th { "machine " (number) } } } }
                     tbody { @for (cell, by_machine) in &cells {
-                        @let most = by_machine.values().flatten().max_by_key(|line| line.sightings());
+                        @let most = by_machine.values().flatten().max_by_key(|line| (line.is_forbidden(), line.sightings(), line.verdict() != Verdict::Ok));
                         tr data-kind=[most.map(|line| kind_of(line))] {
                             td.text.setting { (cell) }
                             @for number in numbers() {
-                                td { @if let Some(lines) = by_machine.get(&number) { (spell_frequency(pooled_frequency(lines))) } }
+                                td { @if let Some(lines) = by_machine.get(&number) { (summary(lines)) } }
                             }
                         }
                     } }
                 } }
             }
+        }
+    }
+}
+
+/// One machine's runs of one cell.
+fn summary(lines: &[&Line]) -> Markup {
+    let frequency = pooled_frequency(lines);
+    html! {
+        @if lines.iter().any(|line| line.is_forbidden()) {
+            span.finding { strong { "forbidden" } }
+        } @else if frequency == 0.0 && lines.iter().any(|line| line.verdict() != Verdict::Ok) {
+            "undecided"
+        } @else {
+            (spell_frequency(frequency))
         }
     }
 }

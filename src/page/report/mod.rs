@@ -9,6 +9,7 @@ mod pairs;
 use indexmap::IndexSet;
 use maud::{Markup, PreEscaped, html};
 
+use crate::Verdict;
 use crate::machine::Description;
 use crate::sweep::Line;
 use crate::text::{counted, rounded};
@@ -32,6 +33,7 @@ pub(crate) fn report(lines: &[Line]) -> String {
                 option value="seen" { "Weak outcome or violation seen" }
                 option value="missed" { "Weak outcome allowed, not seen" }
                 option value="clean" { "Nothing weak or wrong" }
+                option value="undecided" { "Undecided" }
             }
             output #count .note {}
         }
@@ -88,10 +90,12 @@ impl<'a> Page<'a> {
 
 /// What the filter's menu chooses by.
 fn kind_of(line: &Line) -> &'static str {
-    match line.sightings().max(line.count_of("forbidden")) {
-        0 if line.can_be_weak() => "missed",
-        0 => "clean",
-        _ => "seen",
+    match line.verdict() {
+        Verdict::Violation => "seen",
+        _ if line.sightings() > 0 => "seen",
+        Verdict::Undecided => "undecided",
+        Verdict::Ok if line.can_be_weak() => "missed",
+        Verdict::Ok => "clean",
     }
 }
 

@@ -6,6 +6,7 @@ use maud::{Markup, html};
 
 use super::{Page, spell_frequency};
 use crate::sweep::{Line, pooled_frequency};
+use crate::text::counted;
 
 const MOST_MAPS: usize = 12;
 /// With more cores than this, a square has room only for its colour.
@@ -18,8 +19,13 @@ impl Page<'_> {
         let mut maps = BTreeMap::<_, ByPair>::new();
         for line in self.lines {
             if let [a, b] = line.cores[..] {
-                let caption =
-                    format!("{}, fences {}{}", line.subject, line.fence_set, self.unusual(line));
+                let threads = counted(line.threads as u64, "thread");
+                let caption = format!(
+                    "{}, fences {}, {threads}{}",
+                    line.subject,
+                    line.fence_set,
+                    self.unusual(line)
+                );
                 let map = maps.entry((caption, line.cell_on_any_cores())).or_default();
                 map.entry([a.min(b), a.max(b)]).or_default().push(line);
             }
