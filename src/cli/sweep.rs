@@ -17,7 +17,7 @@ use super::target::{Target, find_targets};
 use crate::litmus::{Budget, Runner, Test};
 use crate::machine::{Dice, Topology, require_x86};
 use crate::sweep::{Appender, Cell, Grid, Near, Shard, Swept};
-use crate::text::counted;
+use crate::text::{counted, grouped};
 use crate::{Cores, Error, Fence, Fences, Model, Stores, Stress, Verdict, algorithms};
 
 /// Run a grid of settings on the hardware, into a results file
@@ -108,10 +108,12 @@ impl Sweep {
         drop(meter);
         let violations = verdicts.values().filter(|&&it| it == Outcome::Violation).count();
         console.prose(format_args!(
-            "{}: ran {} of {}; {skipped} were there already; {violations} with a violation\n",
+            "{}: ran {} of {}; {} were there already; {} with a violation\n",
             self.out.display(),
-            verdicts.len() - skipped,
+            grouped((verdicts.len() - skipped) as u64),
             counted(planned as u64, "cell"),
+            grouped(skipped as u64),
+            grouped(violations as u64),
         ))?;
         Ok(verdicts.into_values().fold(worst, Outcome::max))
     }

@@ -35,7 +35,7 @@ impl Page<'_> {
                 @if tests().next().is_some() {
                     li {
                         strong { (share(tests(), |it| it.sightings() > 0)) }
-                        "runs that could show a weak outcome did"
+                        "runs saw a weak outcome, of those that could"
                     }
                 }
                 @if stressed().next().is_some() {
