@@ -1,4 +1,4 @@
-//! The catalogue: algorithms from the papers, written against the public API alone.
+//! The catalogue: algorithms from the papers, each written against the public API alone.
 //!
 //! ```
 //! let four_slot: storebuf::Subject = storebuf::algorithms::find("four-slot")?;

@@ -19,13 +19,13 @@ pub enum Error {
         cause: String,
     },
     /// A file could not be read or written.
-    #[error("{}{source}", Place(Some(file), None))]
+    #[error("{}{cause}", Place(Some(file), None))]
     #[non_exhaustive]
     Io {
         /// The file.
         file: PathBuf,
         /// What the operating system said.
-        source: std::io::Error,
+        cause: std::io::Error,
     },
     /// A name or a setting is wrong.
     #[error("{0}")]
@@ -55,8 +55,8 @@ impl Error {
         Self::input(line, format_args!("{cause}\n    {left}{right}\n    {:indent$}^", ""))
     }
 
-    pub(crate) fn io(file: &Path, source: std::io::Error) -> Self {
-        Self::Io { file: file.to_owned(), source }
+    pub(crate) fn io(file: &Path, cause: std::io::Error) -> Self {
+        Self::Io { file: file.to_owned(), cause }
     }
 
     /// A name that is not among `valid`, which the message lists.

@@ -1,5 +1,6 @@
 //! The one way in for text files, whatever their encoding and line ends.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
@@ -96,9 +97,9 @@ pub(crate) fn decode(bytes: Vec<u8>) -> Result<String, Error> {
             String::from_utf8(bytes).unwrap_or_else(|error| match error.utf8_error().error_len() {
                 // It was cut off inside its last character.
                 None => String::from_utf8_lossy(error.as_bytes()).into_owned(),
-                // A one-byte code page keeps different bytes different, and no verdict needs more.
                 Some(_) => {
-                    WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()
+                    let lines = error.as_bytes().split_inclusive(|byte| b"\r\n".contains(byte));
+                    lines.map(decode_line).collect()
                 }
             })
         }
@@ -108,6 +109,12 @@ pub(crate) fn decode(bytes: Vec<u8>) -> Result<String, Error> {
         true => text.replace("\r\n", "\n").replace('\r', "\n"),
         false => text,
     })
+}
+
+/// A one-byte code page keeps different bytes different, and no verdict needs more.
+fn decode_line(line: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(line)
+        .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Cow::from)
 }
 
 /// The lines that are not blank, trimmed, each with its number.
@@ -158,6 +165,11 @@ mod tests {
     fn mixed_line_ends_and_a_last_character_that_is_cut_spoil_nothing_else() {
         assert_eq!(decode("a\rb\r\nc\n".into()).unwrap(), "a\nb\nc\n");
         assert_eq!(decode(b"\xc3\xa9\n\xc3".to_vec()).unwrap(), "é\n\u{fffd}");
+    }
+
+    #[test]
+    fn a_line_in_latin_1_leaves_the_others_in_utf_8() {
+        assert_eq!(decode(b"\xc3\xa9\n# \xe9\n\xc3\xa9".to_vec()).unwrap(), "é\n# é\né");
     }
 
     #[test]

@@ -15,6 +15,10 @@ pub(crate) fn clip(text: &str, limit: usize) -> String {
     for (index, character) in text.chars().enumerate() {
         match character {
             _ if index == limit => return shown + "…",
+            // These reorder the text round them.
+            '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}' => {
+                shown.extend(character.escape_default());
+            }
             control if control.is_control() => shown.extend(control.escape_default()),
             plain => shown.push(plain),
         }
@@ -28,6 +32,15 @@ pub(crate) fn panic_message(payload: &dyn std::any::Any) -> String {
         owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("a value that is not text"),
         200,
     )
+}
+
+/// FNV-1a, which unlike the standard hasher is the same in every release.
+pub(crate) const fn fingerprint(text: &str) -> u64 {
+    let (mut hash, mut bytes) = (0xcbf2_9ce4_8422_2325_u64, text.as_bytes());
+    while let [byte, rest @ ..] = bytes {
+        (hash, bytes) = ((hash ^ *byte as u64).wrapping_mul(0x0100_0000_01b3), rest);
+    }
+    hash ^ hash >> 32
 }
 
 pub(crate) fn join(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
@@ -101,6 +114,7 @@ mod tests {
     #[test]
     fn an_excerpt_is_short_and_cannot_drive_a_terminal() {
         assert_eq!(excerpt("a\x1b[2J"), "a\\u{1b}[2J");
+        assert_eq!(excerpt("a\u{202e}b"), "a\\u{202e}b");
         assert_eq!(excerpt(&"x".repeat(1000)).chars().count(), 61);
     }
 }

@@ -2,7 +2,8 @@
 
 use storebuf::Condition::*;
 use storebuf::{
-    Anomaly, Explore, Fences, Memory, Model, Modelled, Spec, Subject, Verdict, Word, algorithms,
+    Anomaly, Explore, Fences, Memory, Model, Modelled, Site, Spec, Subject, Verdict, Word,
+    algorithms,
 };
 
 fn explore(algorithm: &str) -> Explore {
@@ -113,4 +114,27 @@ fn code_that_the_model_cannot_follow_is_refused() {
     for explore in [unseen.explore(), waits_without_spin.model(Model::Sc)] {
         assert!(explore.run().unwrap_err().to_string().contains("runs only on the hardware"));
     }
+}
+
+#[test]
+fn a_subject_that_is_described_wrongly_is_refused() {
+    let mistyped = Subject::shared("it", Spec::set(), Word::default).threads(|role| {
+        role.op_on_memory("insert", |word, m: &mut Modelled, value| m.swap(word, value))
+    });
+    assert!(mistyped.explore().run().unwrap_err().to_string().contains("answers true or false"));
+    let unlisted = of_two_words(|words, m, me| {
+        m.store_at(Site::new("raise"), &words[me], 1);
+        m.spin(|m| (m.load(&words[1 - me]) == 0).then_some(()));
+    });
+    assert!(unlisted.fence_sets().unwrap_err().to_string().contains("`raise` is used, but"));
+    assert!(explore("four-slot").buffer(0).run().is_err());
+}
+
+#[test]
+fn only_invariants_leaves_out_a_workloads_own() {
+    let doomed = Subject::workload("it", |_, _| (), |_, _| (), |_, _| Err("never".to_owned()))
+        .buffer_invariant("anything goes", |_, _| true)
+        .explore();
+    assert_eq!(doomed.run().unwrap().verdict(), Verdict::Violation);
+    assert_eq!(doomed.only_invariants(true).run().unwrap().verdict(), Verdict::Ok);
 }

@@ -7,8 +7,8 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use storebuf::{
-    Anomaly, Condition, Fences, Memory, Method, Spec, Stores, Stress, Subject, Verdict, Word,
-    algorithms,
+    Anomaly, Checker, Condition, Fences, History, Memory, Method, Spec, Stores, Stress, Subject,
+    Verdict, Word, algorithms,
 };
 
 const BRIEFLY: Duration = Duration::from_millis(200);
@@ -131,9 +131,13 @@ fn missing_fences_give_wrong_answers_but_no_panic() {
     }
 }
 
+/// The recorded round has to get the same verdict.
 fn first_finding(subject: &Subject) -> (Anomaly, String) {
     let report = Stress::new(subject).time(GENEROUSLY).until_violation(true).run().unwrap();
-    let finding = &report.findings()[0];
+    let (finding, file) = (&report.findings()[0], tempfile::NamedTempFile::new().unwrap());
+    finding.history().save(&file).unwrap();
+    let checked = Checker::new().check(&History::open(&file).unwrap()).unwrap();
+    assert_eq!(checked.violation().map(|it| it.anomaly()), Some(finding.anomaly()));
     (finding.anomaly(), finding.violation().reason().to_owned())
 }
 
@@ -219,6 +223,21 @@ fn a_panic_is_a_finding() {
     let (anomaly, reason) = first_finding(&fragile);
     assert_eq!(anomaly, Anomaly::Panicked);
     assert!(reason.contains("too many") && reason.contains("`write`"), "{reason}");
+}
+
+#[test]
+fn a_panic_in_the_specification_is_an_error() {
+    let spec = Spec::sequential("fragile", 0_u64).op("down", |count, ()| assert!(*count > 0, "oh"));
+    let subject = Subject::shared("it", spec, || ()).threads(|role| role.op("down", |_, ()| ()));
+    assert!(subject.stress().run().unwrap_err().to_string().contains("panicked with \"oh\""));
+}
+
+#[test]
+fn a_team_with_more_threads_than_rounds_still_keeps_a_history() {
+    for seed in 0..4 {
+        let report = stress("spinlock").threads(64).seed(seed).time(BRIEFLY / 20).run().unwrap();
+        assert!(!report.history().operations().is_empty(), "{report}");
+    }
 }
 
 #[test]

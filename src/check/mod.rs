@@ -128,7 +128,11 @@ impl Checker {
         let budget = &mut Budget { steps: self.steps, bytes: self.memory, deadline };
         let condition = self.condition_for(history);
         let init = spec.init.clone();
-        Checked(match spec.kind {
+        if let Some(why) = &history.header.abandoned {
+            let evidence = Evidence::Refuted(Violation::of_abandoned(why, history));
+            return Checked { evidence, is_out_of_time: false };
+        }
+        let evidence = match spec.kind {
             Kind::Own => match spec.rules() {
                 Some(Rules::Sequential(sequential)) => {
                     decide(sequential, history, condition, budget)
@@ -149,7 +153,8 @@ impl Checker {
                     monitor::values_are_distinct(&container.init, history.operations());
                 decide(&container, history, condition, budget)
             }
-        })
+        };
+        Checked { evidence, is_out_of_time: budget.steps == 0 }
     }
 }
 

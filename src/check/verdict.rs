@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::order::Event;
-use crate::history::History;
+use crate::history::{Abandoned, History};
 use crate::spec::Anomaly;
 
 /// Whether a history meets its condition.
@@ -30,7 +30,12 @@ impl fmt::Display for Verdict {
 
 /// A verdict, with its evidence.
 #[derive(Clone, Debug)]
-pub struct Checked(pub(super) Evidence);
+pub struct Checked {
+    pub(super) evidence: Evidence,
+    /// If it is undecided and this is false, the memory ran out.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub(crate) is_out_of_time: bool,
+}
 
 #[derive(Clone, Debug)]
 pub(super) enum Evidence {
@@ -44,7 +49,7 @@ pub(super) enum Evidence {
 impl Checked {
     /// The verdict alone.
     pub fn verdict(&self) -> Verdict {
-        match self.0 {
+        match self.evidence {
             Evidence::Legal(_) => Verdict::Ok,
             Evidence::Refuted(_) => Verdict::Violation,
             Evidence::GaveUp(_) => Verdict::Undecided,
@@ -54,7 +59,7 @@ impl Checked {
     /// For [`Verdict::Ok`], a legal order, as indices into the history's operations. It leaves
     /// out those that never answered and had no effect.
     pub fn witness(&self) -> Option<impl Iterator<Item = usize>> {
-        match &self.0 {
+        match &self.evidence {
             Evidence::Legal(order) => Some(order.iter().map(|&index| index as usize)),
             _ => None,
         }
@@ -62,7 +67,7 @@ impl Checked {
 
     /// For [`Verdict::Undecided`], how many operations the search had ordered when it gave up.
     pub fn ordered(&self) -> Option<usize> {
-        match self.0 {
+        match self.evidence {
             Evidence::GaveUp(ordered) => Some(ordered),
             _ => None,
         }
@@ -70,7 +75,7 @@ impl Checked {
 
     /// For [`Verdict::Violation`], what went wrong.
     pub fn violation(&self) -> Option<&Violation> {
-        match &self.0 {
+        match &self.evidence {
             Evidence::Refuted(violation) => Some(violation),
             _ => None,
         }
@@ -90,6 +95,17 @@ impl Violation {
         culprits.sort_unstable();
         culprits.dedup();
         Self { anomaly, reason, culprits }
+    }
+
+    /// Its culprits are the operations that never answered.
+    pub(crate) fn of_abandoned(why: &Abandoned, history: &History) -> Self {
+        let (anomaly, reason) = match why {
+            Abandoned::Stuck(reason) => (Anomaly::Stuck, reason),
+            Abandoned::Panicked(reason) => (Anomaly::Panicked, reason),
+        };
+        let operations = history.operations();
+        let unanswered = (0..operations.len()).filter(|&index| !operations[index].answered);
+        Self::new(anomaly, crate::text::clip(reason, 1000), unanswered.collect())
     }
 
     pub(super) fn among<'e>(

@@ -9,8 +9,8 @@ use super::Outcome;
 use super::batch::{Printed, print_all};
 use super::console::Console;
 use super::evidence::Judged;
-use super::files::{ensure_writable, is_same_file, save};
-use super::options::{Given, Judging, duration};
+use super::files::{ensure_writable, is_same_file, output, save};
+use super::options::{Given, Judging, count, duration};
 use crate::{Checker, Error};
 
 /// Check recorded histories: storebuf's own, Jepsen's, Violin's or LinP's
@@ -26,13 +26,13 @@ pub(super) struct Check {
     #[arg(long, default_value = "1m", value_parser = duration)]
     time: Duration,
     /// How many megabytes the search may hold for each file before answering `undecided`
-    #[arg(long, default_value_t = 1024, value_name = "MB", value_parser = clap::value_parser!(u32).range(1..))]
-    memory: u32,
+    #[arg(long, default_value_t = 1024, value_name = "MB", value_parser = count)]
+    memory: u64,
     /// Print a legal order, or for a violation that of the longest prefix, however long it takes
     #[arg(long)]
     witness: bool,
     /// Draw one history as a web page
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = output())]
     html: Option<PathBuf>,
 }
 

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use serde_json::json;
 
+use super::fences::fences_to_json;
 use super::options::Given;
 use crate::text::{self, rounded};
 use crate::{Condition, Error, Fence, Fences, Model, Report, Stores, Stress, algorithms};
@@ -36,7 +37,7 @@ impl Costs {
             Stress::new(&algorithms::find(name)?).stores(stores).time(TIME_A_TURN).shrink(false);
         let stress = stress.given(condition, Stress::condition);
         let (mut whole, mut lacking) = (Vec::new(), Vec::new());
-        for set in sets.iter().map(Fences::listed) {
+        for set in sets.iter().filter_map(Fences::listed) {
             for full in [Fence::Mfence, Fence::Locked, Fence::Xchg] {
                 let kind_of = |kind| if kind == Fence::Mfence { full } else { kind };
                 whole.push(Fences::only(set.iter().map(|(site, kind)| (site, kind_of(*kind)))));
@@ -75,7 +76,7 @@ impl Costs {
     }
 
     pub fn to_json(&self) -> serde_json::Value {
-        let fields = |it: &Measured| json!({"fences": it.fences.to_string(), "ns": it.nanoseconds(), "violations_per_million": it.violations_a_million()});
+        let fields = |it: &Measured| json!({"fences": fences_to_json(&it.fences), "ns": it.nanoseconds(), "violations_per_million": it.violations_a_million()});
         let [sets, lacking] =
             [&self.whole, &self.lacking].map(|all| all.iter().map(fields).collect::<Vec<_>>());
         json!({"sets": sets, "one_left_out": lacking, "warnings": self.warnings().collect::<Vec<_>>()})

@@ -28,13 +28,11 @@ impl<'a> Judged<'a> {
     pub fn new(checker: &Checker, file: &'a Path, wants_witness: bool) -> Result<Self, Error> {
         let history = History::open(file)?;
         let operations = history.operations().len();
-        if operations == 0 {
-            return Err(Error::input(None, "the history has no operation to check"));
-        }
         let checked = checker.check(&history)?;
         let (spec, condition) = (checker.spec_for(&history)?, checker.condition_for(&history));
         let (mut prefix, mut weaker) = (None, Vec::new());
-        if checked.violation().is_some() && (wants_witness || operations <= LOOKED_INTO_UNASKED) {
+        if has_no_order(&checked, &history) && (wants_witness || operations <= LOOKED_INTO_UNASKED)
+        {
             let checker =
                 if wants_witness { checker.clone() } else { checker.clone().hasty(operations) };
             prefix = Some(checker.longest_prefix(&spec, &history));
@@ -71,24 +69,24 @@ impl<'a> Judged<'a> {
         }
         if let Some(ordered) = self.checked.ordered() {
             let ordered = counted(ordered as u64, "operation");
+            let budget = if self.checked.is_out_of_time { "time" } else { "memory" };
             notes.push(format!(
-                "The search had ordered {ordered} when its budget ran out; see --time and --memory."
+                "The search had ordered {ordered} when its {budget} ran out; see --{budget}."
             ));
         }
         if let Some(Prefix { ended, spoiler, .. }) = self.prefix {
-            let with = spoiler.map(|index| {
+            let next = spoiler.map(|index| {
                 let line = self.history.line_of(index).unwrap_or(0);
-                format!(
-                    ", but not with the next, `{}` on line {line}",
-                    self.history.describe(index)
-                )
+                format!("`{}` on line {line}", self.history.describe(index))
             });
-            let ended = grouped(ended as u64);
-            notes.push(match with {
-                Some(with) => format!("The first {ended} to end can be ordered{with}."),
-                None => format!("At least the first {ended} to end can be ordered; the search gave up after that."),
+            let first = format!("first {} to end can be ordered", grouped(ended as u64));
+            notes.push(match (ended, next) {
+                (0, Some(next)) => format!("Not even the first to end, {next}, can be ordered."),
+                (_, Some(next)) => format!("The {first}, but not with the next, {next}."),
+                (0, None) => "The search for the longest legal prefix gave up.".to_owned(),
+                (_, None) => format!("At least the {first}; the search gave up after that."),
             });
-        } else if self.verdict() == Verdict::Violation {
+        } else if has_no_order(&self.checked, &self.history) {
             notes.push(
                 "--witness finds the longest legal prefix, and tries the weaker conditions.".into(),
             );
@@ -135,7 +133,7 @@ impl<'a> Judged<'a> {
             "verdict": self.verdict().to_string(),
             "operations": self.history.operations().len(),
             "unanswered": self.unanswered(),
-        "spec": self.spec.to_string(),
+            "spec": self.spec.to_string(),
         });
         if let Some(violation) = self.checked.violation() {
             fields["anomaly"] = violation.anomaly().to_string().into();
@@ -160,4 +158,9 @@ impl<'a> Judged<'a> {
         let violation = self.checked.violation();
         Timeline { title: self.title(), history: &self.history, violation, notes: self.notes() }
     }
+}
+
+/// A round that was abandoned is a violation however its operations are ordered.
+fn has_no_order(checked: &Checked, history: &History) -> bool {
+    checked.violation().is_some() && history.header.abandoned.is_none()
 }

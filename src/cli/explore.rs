@@ -8,9 +8,10 @@ use serde_json::json;
 use super::Outcome;
 use super::batch::{Printed, print_all};
 use super::console::Console;
+use super::fences::fences_to_json;
 use super::options::Fencing;
 use super::states::States;
-use super::target::{Exploring, Target, load_program};
+use super::target::{Exploring, Target, add_question, load_program};
 use crate::model::{Trace, TraceLine};
 use crate::rmm::Answer;
 use crate::text::counted;
@@ -109,17 +110,18 @@ impl Explore {
 
 fn to_json(explored: &Explored) -> serde_json::Value {
     let Explored { question, fences, failure, cut_short, .. } = explored;
-    json!({
+    let mut fields = json!({
         "algorithm": question.name,
         "model": question.model.to_string(),
         "verdict": explored.verdict().to_string(),
-        "fences": fences.to_string(),
-        "bounds": question.bounds,
+        "fences": fences_to_json(fences),
         "visited": explored.states(),
         "anomaly": explored.anomaly().map(|anomaly| anomaly.to_string()),
         "reason": failure.as_ref().map(|it| it.1.clone()).or(cut_short.map(|cut| cut.to_string())),
         "trace": failure.as_ref().map(|it| trace_to_json(&it.2)),
-    })
+    });
+    add_question(&mut fields, question);
+    fields
 }
 
 pub(super) fn trace_to_json(Trace(lines): &Trace) -> serde_json::Value {

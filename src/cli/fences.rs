@@ -7,7 +7,7 @@ use super::Outcome;
 use super::batch::{Printed, print_all};
 use super::console::Console;
 use super::costs::Costs;
-use super::target::{Exploring, Target, load_program};
+use super::target::{Exploring, Target, add_question, load_program};
 use crate::explore::Question;
 use crate::model::{Placement, synthesise};
 use crate::{Error, FenceSets, Model};
@@ -56,17 +56,13 @@ impl Fences {
         };
         let text = || format!("{sets}{}", costs.as_ref().map(Costs::to_text).unwrap_or_default());
         let to_json = || {
-            let named = |set: &crate::Fences| {
-                set.listed().iter().map(|(site, kind)| (site.clone(), kind.to_string())).collect()
-            };
             fields["model"] = model.to_string().into();
             // An empty list would say that no set helps.
             if sets.is_complete() || !sets.sets().is_empty() {
-                fields["sets"] =
-                    sets.sets().iter().map(named).collect::<Vec<serde_json::Value>>().into();
+                fields["sets"] = sets.sets().iter().map(fences_to_json).collect();
             }
             fields["complete"] = sets.is_complete().into();
-            fields["bounds"] = sets.question.bounds.clone().into();
+            add_question(&mut fields, &sets.question);
             costs.as_ref().inspect(|costs| fields["measured"] = costs.to_json());
             fields
         };
@@ -103,10 +99,15 @@ impl Fences {
                 let promise =
                     format!("against {}", crate::text::clip(&test.spell_condition(), 200));
                 let question =
-                    Question { name: test.name.clone(), promise, model, bounds: "none".into() };
+                    Question { name: test.name.clone(), promise, model, bounds: None, spec: None };
                 let fields = json!({"test": test.name, "file": source.path().to_string_lossy()});
                 (fields, FenceSets::new(question, &test.sites(), synthesis))
             }
         })
     }
+}
+
+/// A list of fences, as an object from site to kind.
+pub(super) fn fences_to_json(list: &crate::Fences) -> serde_json::Value {
+    list.listed().into_iter().flatten().map(|(site, kind)| (site, kind.to_string())).collect()
 }

@@ -1,8 +1,18 @@
 //! The files that commands write.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use crate::Error;
+
+/// Parses a flag that names one.
+pub(super) fn output() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|file| match file == Path::new("-") {
+        true => Err("name a file; standard output has the command's own result"),
+        false => Ok(file),
+    })
+}
 
 pub(super) fn save(file: &Path, content: String) -> Result<(), Error> {
     std::fs::write(file, content).map_err(|error| Error::io(file, error))
@@ -17,6 +27,12 @@ pub(super) fn ensure_writable(file: &Path) -> Result<(), Error> {
         .map_err(|error| Error::io(file, error))
 }
 
+/// Whether or not it exists yet.
 pub(super) fn is_same_file(a: &Path, b: &Path) -> bool {
-    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+    let resolved = |file: &Path| {
+        let file = std::path::absolute(file).ok()?;
+        let in_folder = || Some(file.parent()?.canonicalize().ok()?.join(file.file_name()?));
+        file.canonicalize().ok().or_else(in_folder)
+    };
+    resolved(a).is_some_and(|a| Some(a) == resolved(b))
 }

@@ -7,13 +7,13 @@ use clap::{Args, ValueEnum};
 
 use super::Outcome;
 use super::console::Console;
-use super::options::{Fencing, duration};
+use super::options::{Fencing, count, duration};
 use super::outcomes::Table;
 use crate::litmus::{Budget, Observed, Runner, Source, Test};
 use crate::machine::{Dice, Topology, require_x86};
 use crate::model::Model;
 use crate::text::counted;
-use crate::{Cores, Error};
+use crate::{Cores, Error, Stores, Subject, algorithms};
 
 /// Run litmus tests on the hardware, and count their outcomes
 #[derive(Args)]
@@ -26,7 +26,7 @@ pub(super) struct Litmus {
     #[arg(long, default_value = "500ms", value_parser = duration)]
     time: Duration,
     /// Run each test this many times, in place of --time
-    #[arg(long, conflicts_with = "time", value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(long, conflicts_with = "time", value_parser = count)]
     iterations: Option<u64>,
     #[command(flatten)]
     fencing: Fencing,
@@ -64,7 +64,7 @@ impl Litmus {
             model: self.model.unwrap_or(Model::of(self.fencing.stores)),
             seed: self.seed.unwrap_or_else(Dice::fresh_seed),
         };
-        let sources = Source::find_all(&self.tests);
+        let sources = self.tests.iter().flat_map(find_tests).collect::<Vec<_>>();
         let (total, mut worst) = (sources.len(), Outcome::Fine);
         for (source, number) in sources.into_iter().zip(1..) {
             if console.is_interrupted() {
@@ -91,6 +91,9 @@ impl Litmus {
                         Format::Table => format!("{}{table}", if number == 1 { "" } else { "\n" }),
                         Format::Litmus7 => table.to_litmus7_log(),
                     };
+                    if test.stores != Stores::Plain && runner.model != Model::Pso {
+                        console.warn("only pso allows all that non-temporal stores do, so expect outcomes that --model forbids");
+                    }
                     console.result(text, || table.to_json())?;
                     table.verdict().into()
                 }
@@ -98,6 +101,17 @@ impl Litmus {
             });
         }
         Ok(worst)
+    }
+}
+
+fn find_tests(argument: &PathBuf) -> Vec<Result<Source, Error>> {
+    let algorithm: Result<Subject, _> = algorithms::find(&argument.to_string_lossy());
+    match algorithm.ok().filter(|_| !argument.exists()) {
+        Some(it) => {
+            let cause = format!("`{0}` is an algorithm; try `storebuf stress {0}`", it.name());
+            vec![Err(Error::Usage(cause))]
+        }
+        None => Source::find_all(std::slice::from_ref(argument)),
     }
 }
 

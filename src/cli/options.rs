@@ -13,7 +13,7 @@ pub(super) struct Fencing {
     /// default, none, all, or SITE[=KIND],... with KIND mfence, locked, xchg, sfence or lfence
     #[arg(long, default_value_t)]
     pub fences: Fences,
-    /// plain, or non-temporal, whose stores can overtake each other
+    /// plain, or non-temporal, whose stores can overtake each other, as under pso
     #[arg(long, default_value_t)]
     pub stores: Stores,
 }
@@ -49,6 +49,10 @@ pub(super) fn duration(text: &str) -> Result<Duration, String> {
         Ok(Duration::ZERO) | Err(_) => Err("give a time above zero, like 200ms, 5s or 2m".into()),
         Ok(time) => Ok(time),
     }
+}
+
+pub(super) fn count(text: &str) -> Result<u64, &'static str> {
+    text.parse().ok().filter(|&count| count > 0).ok_or("give a whole number above zero")
 }
 
 /// Applies a builder's method only if its flag was given.

@@ -4,9 +4,13 @@ use std::fmt::{self, Write};
 
 use serde_json::json;
 
+use super::fences::fences_to_json;
 use crate::litmus::{Class, Observed, Outcome, Quantifier, Source, Test, observation};
 use crate::text::{self, counted, grouped, rounded};
 use crate::{Fences, Stores, Verdict};
+
+/// More would bury the outcomes that were seen.
+const MOST_UNSEEN_ROWS: u64 = 256;
 
 pub(super) struct Table<'a> {
     pub source: &'a Source,
@@ -77,7 +81,7 @@ impl Table<'_> {
             "verdict": self.verdict().to_string(),
             "observation": self.observation(),
             "model": observed.model.to_string(),
-            "fences": self.fences.to_string(),
+            "fences": fences_to_json(&test.fences()),
             "stores": test.stores.to_string(),
             "filtered": observed.filtered,
             "unfinished": observed.unfinished,
@@ -165,13 +169,19 @@ impl fmt::Display for Table<'_> {
         }
         let headings =
             ["  outcome", "count", "frequency", "95% interval", "class"].map(String::from);
-        let rows: Vec<_> = [headings.to_vec()]
-            .into_iter()
-            .chain(observed.outcomes.iter().map(|it| self.row(it)))
-            .collect();
+        let mut unseen = 0;
+        let shown = observed.outcomes.iter().filter(|outcome| {
+            unseen += u64::from(outcome.count == 0);
+            outcome.count > 0 || unseen <= MOST_UNSEEN_ROWS
+        });
+        let rows: Vec<_> =
+            [headings.to_vec()].into_iter().chain(shown.map(|it| self.row(it))).collect();
         writeln!(f, "\n\n{}", text::table(2, "<>><<", &rows))?;
+        if let left_out @ 1.. = unseen.saturating_sub(MOST_UNSEEN_ROWS) {
+            writeln!(f, "  {} more were not seen; --json lists them", grouped(left_out))?;
+        }
         let condition = text::clip(&test.spell_condition(), 200);
-        writeln!(f, "  * {condition}: {}", self.observation().unwrap_or("undecided"))?;
+        writeln!(f, "  * {condition}: {}", self.observation().unwrap_or("not known"))?;
         if let weak @ 1.. = self.seen(Class::Weak) {
             writeln!(
                 f,

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use super::files::{is_same_file, save};
+use super::files::{is_same_file, output, save};
 use crate::text::counted;
 use crate::{Error, page, sweep};
 
@@ -20,7 +20,7 @@ pub(super) struct Report {
     #[arg(required = true)]
     results: Vec<PathBuf>,
     /// Where to write it: CSV if the name ends in .csv, else HTML
-    #[arg(long, short, value_name = "FILE")]
+    #[arg(long, short, value_name = "FILE", value_parser = output())]
     out: PathBuf,
 }
 

@@ -36,8 +36,9 @@ impl States<'_> {
             "model": model.to_string(),
             "observation": self.observation(),
             "complete": explored.cut_short().is_none(),
-            "can_hang": explored.can_hang,
-        "visited": explored.visited(),
+            "can_hang": (explored.can_hang || explored.cut_short().is_none()).then_some(explored.can_hang),
+            "visited": explored.visited(),
+            "reason": explored.cut_short().map(|cut| cut.to_string()),
         });
         fields["states"] = explored.states().map(|state| test.spell(state)).collect();
         if self.with_trace {

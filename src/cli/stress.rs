@@ -8,8 +8,10 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use super::files::{ensure_writable, save};
+use super::fences::fences_to_json;
+use super::files::{ensure_writable, is_same_file, output, save};
 use super::options::{Fencing, Given, Judging, duration, quoted};
+use crate::litmus::Source;
 use crate::page::Timeline;
 use crate::text::counted;
 use crate::{
@@ -45,15 +47,24 @@ pub(super) struct Stress {
     #[arg(long)]
     no_shrink: bool,
     /// Save the first violating history, or else the last one, for `storebuf check`
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = output())]
     record: Option<PathBuf>,
     /// Draw a violating round, or else the last one, as a web page
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = output())]
     html: Option<PathBuf>,
 }
 
 impl Stress {
     pub fn run(self, console: &Console) -> Result<Outcome, Error> {
+        if Source::built_in().any(|it| it.path().as_os_str().eq_ignore_ascii_case(&self.algorithm))
+        {
+            let cause =
+                format!("`{0}` is a litmus test; try `storebuf litmus {0}`", self.algorithm);
+            return Err(Error::Usage(cause));
+        }
+        if self.record.as_ref().zip(self.html.as_ref()).is_some_and(|(a, b)| is_same_file(a, b)) {
+            return Err(Error::Usage("--record and --html name the same file".into()));
+        }
         let subject = algorithms::find(&self.algorithm)?;
         if subject.spec().is_invariant()
             && (self.record.is_some() || self.judging.condition.is_some())
@@ -185,8 +196,6 @@ pub(super) fn to_json(report: &Report) -> serde_json::Value {
     let measure = |it: &Measure| {
         (it.name.to_owned(), json!({"least": it.least, "mean": it.mean, "most": it.most}))
     };
-    let fences =
-        report.fences.iter().map(|(site, kind)| (site.name().to_owned(), kind.to_string().into()));
     json!({
         "algorithm": report.name,
         "condition": super::list::condition_of(&report.spec, report.condition),
@@ -197,7 +206,7 @@ pub(super) fn to_json(report: &Report) -> serde_json::Value {
         "undecided": totals.undecided,
         "seconds": totals.elapsed.as_secs_f64(),
         "spec": report.spec.to_string(),
-        "fences": fences.collect::<serde_json::Map<_, _>>(),
+        "fences": fences_to_json(&report.fence_list()),
         "stores": report.stores.to_string(),
         "threads": report.threads,
         "cores": report.cores.0,

@@ -10,6 +10,7 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
+use super::files::output;
 use super::options::duration;
 use super::outcomes::Table;
 use super::stress::{latencies_to_json, to_json};
@@ -28,7 +29,7 @@ pub(super) struct Sweep {
     #[arg(required = true, value_name = "SUBJECT")]
     subjects: Vec<PathBuf>,
     /// The file to append to. Cells that it has already are skipped
-    #[arg(long, short, default_value = "results.jsonl", value_name = "FILE")]
+    #[arg(long, short, default_value = "results.jsonl", value_name = "FILE", value_parser = output())]
     out: PathBuf,
     /// How long to run each cell
     #[arg(long, default_value = "200ms", value_parser = duration)]
@@ -140,7 +141,8 @@ impl Sweep {
         };
         let cells_of = |target: &Target| match target {
             Target::Algorithm(subject) => {
-                grid.cells(&Swept::Algorithm(algorithms::find(subject.name())?.into()))
+                let swept = Swept::Algorithm(algorithms::find(subject.name())?.into());
+                grid.cells(&swept).map_err(|it| Error::Usage(format!("{}: {it}", subject.name())))
             }
             Target::Test(source) => grid.cells(&Swept::Test(source.clone(), source.load()?.into())),
             Target::Program(_) => Err(Error::Usage("a .rmm program can only be explored".into())),
@@ -151,6 +153,10 @@ impl Sweep {
                 Ok(more) => cells.extend(more),
                 Err(error) => worst = console.error(&error),
             }
+        }
+        let has_cell = |threads: &usize| cells.iter().any(|cell: &Cell| cell.threads == *threads);
+        for threads in self.threads.iter().filter(|it| !cells.is_empty() && !has_cell(it)) {
+            console.warn(&format!("no subject runs with {threads} threads, so each keeps its own"));
         }
         cells.retain(|cell| {
             self.shard.is_none_or(|shard| shard.has(cell)) && names.insert(cell.name.clone())

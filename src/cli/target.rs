@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 
-use super::options::{Given, duration};
+use super::options::{Given, count, duration};
 use crate::explore::Question;
 use crate::litmus::Source;
 use crate::model::Limits;
@@ -16,7 +16,7 @@ pub(super) struct Exploring {
     /// Algorithms, .rmm programs, or litmus tests: built-in names, files, folders or @lists
     #[arg(required = true, value_name = "SUBJECT")]
     subjects: Vec<PathBuf>,
-    /// sc, tso or pso [default: tso, or pso for non-temporal stores]
+    /// sc, tso or pso [default: tso]
     #[arg(long)]
     pub model: Option<Model>,
     /// For an algorithm: lin, tso-lin, qc or sc [default: its own]
@@ -38,8 +38,8 @@ pub(super) struct Exploring {
     #[arg(long, default_value = "1m", value_parser = duration)]
     time: Duration,
     /// How many megabytes to hold for each subject before answering `undecided`
-    #[arg(long, default_value_t = 1024, value_name = "MB", value_parser = clap::value_parser!(u32).range(1..))]
-    memory: u32,
+    #[arg(long, default_value_t = 1024, value_name = "MB", value_parser = count)]
+    memory: u64,
 }
 
 pub(super) enum Target {
@@ -115,9 +115,18 @@ impl Target {
     }
 }
 
+/// Adds what an algorithm was judged by, and within which bounds.
+pub(super) fn add_question(fields: &mut serde_json::Value, question: &Question) {
+    if let Some((spec, condition)) = &question.spec {
+        fields["spec"] = spec.to_string().into();
+        fields["condition"] = super::list::condition_of(spec, *condition).into();
+        fields["bounds"] = question.bounds.clone().into();
+    }
+}
+
 pub(super) fn load_program(file: &Path, model: Model) -> Result<(rmm::Program, Question), Error> {
     let name = text::clip(&file.to_string_lossy(), usize::MAX);
     let question =
-        Question { name, promise: "no forbidden state".into(), model, bounds: "none".into() };
+        Question { name, promise: "no forbidden state".into(), model, bounds: None, spec: None };
     Ok((rmm::FILE.read(file)?.parse()?, question))
 }

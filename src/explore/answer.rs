@@ -3,9 +3,10 @@
 use std::fmt;
 
 use crate::check::Verdict;
+use crate::history::Condition;
 use crate::memory::Fences;
 use crate::model::{Cut, Model, Trace};
-use crate::spec::Anomaly;
+use crate::spec::{Anomaly, Spec};
 use crate::text::counted;
 
 /// The result of [`Explore::run`](super::Explore::run). It prints as a summary, with its bounds,
@@ -34,7 +35,10 @@ pub(crate) struct Question {
     pub name: String,
     pub promise: String,
     pub model: Model,
-    pub bounds: String,
+    /// Only an algorithm has these.
+    pub bounds: Option<String>,
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub spec: Option<(Spec, Condition)>,
 }
 
 impl Explored {
@@ -73,10 +77,10 @@ impl FenceSets {
 
 impl fmt::Display for Explored {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Question { name, promise, model, bounds } = &self.question;
+        let Question { name, promise, model, bounds, .. } = &self.question;
         writeln!(f, "{name}: {} under {model} ({promise})", self.verdict())?;
         writeln!(f, "  fences: {}; {}", self.fences, counted(self.visited as u64, "state"))?;
-        writeln!(f, "  bounds: {bounds}")?;
+        bounds.iter().try_for_each(|bounds| writeln!(f, "  bounds: {bounds}"))?;
         match (&self.failure, self.cut_short) {
             (Some((anomaly, reason, trace)), _) => {
                 write!(f, "\n  {anomaly}: {reason}\n{}", trace.table(4))
@@ -89,20 +93,22 @@ impl fmt::Display for Explored {
 
 impl fmt::Display for FenceSets {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Question { name, promise, model, bounds } = &self.question;
+        let Question { name, promise, model, bounds, .. } = &self.question;
         let count = match &self.sets[..] {
             [] if self.cut_short.is_some() => "no set of fences was found".to_owned(),
             [] => "no set of fences helps".to_owned(),
             [only] if *only == Fences::none() => "no fence is needed".to_owned(),
             sets => format!("{} of fences", counted(sets.len() as u64, "minimal set")),
         };
-        writeln!(f, "{name}: {count} under {model} ({promise})\n  bounds: {bounds}")?;
+        writeln!(f, "{name}: {count} under {model} ({promise})")?;
+        bounds.iter().try_for_each(|bounds| writeln!(f, "  bounds: {bounds}"))?;
         self.sets
             .iter()
             .filter(|set| **set != Fences::none())
             .try_for_each(|set| writeln!(f, "    --fences {set}"))?;
         self.cut_short.map_or(Ok(()), |cut| {
-            writeln!(f, "  undecided: {cut}, so there may be smaller sets, or others")
+            let missed = if self.sets.is_empty() { "one" } else { "smaller sets, or others" };
+            writeln!(f, "  undecided: {cut}, so there may be {missed}")
         })
     }
 }

@@ -3,6 +3,7 @@
 use crate::Error;
 use crate::history::{Method, Operation};
 use crate::memory::Modelled;
+use crate::spec::Draw;
 use crate::subject::{Call, Subject};
 use crate::text::join;
 
@@ -13,8 +14,8 @@ const MOST_THREADS: usize = 8;
 #[derive(Clone)]
 pub(super) struct Client {
     pub roles: Vec<usize>,
-    /// Each operation's call, its number, and how a history shows it.
-    pub threads: Vec<Vec<(usize, u32, Operation)>>,
+    /// Each operation's call, its draw, and how a history shows it.
+    pub threads: Vec<Vec<(usize, Draw, Operation)>>,
     /// A workload's.
     pub size: usize,
 }
@@ -63,21 +64,24 @@ impl Client {
             };
             let mut planned = Vec::new();
             for (&call, count) in listed.iter().cycle().take(length).zip(1..) {
-                let number = match calls[call].method {
-                    _ if about.spec.is_invariant() => size as u32,
-                    Method::Insert | Method::Remove | Method::Contains => 1,
-                    _ => 1000 * thread as u32 + count,
+                let fresh = Draw::of(1000 * thread as u32 + count);
+                let draw = match calls[call].method {
+                    _ if about.spec.is_invariant() => Draw::of(size as u32),
+                    Method::Insert | Method::Remove | Method::Contains => Draw::of(1),
+                    // The first value, or else what thread 0 writes if it starts with a write.
+                    Method::Cas => {
+                        fresh.expecting(calls[call].number_for(&about.spec.init).unwrap_or(1))
+                    }
+                    _ => fresh,
                 };
                 let takes_lock = matches!(calls[call].method, Method::Acquire | Method::TryAcquire);
                 for call in
                     [call].into_iter().chain(takes_lock.then(|| call_of("release")).transpose()?)
                 {
                     let Call { method, argument } = calls[call];
-                    planned.push((
-                        call,
-                        number,
-                        Operation::called(thread as u64, method, argument(number), 0),
-                    ));
+                    let operation = Operation::called(thread as u64, method, argument(draw), 0);
+                    about.spec.validate_operation(&operation).map_err(Error::Usage)?;
+                    planned.push((call, draw, operation));
                 }
             }
             Ok(planned)
@@ -93,12 +97,14 @@ impl Client {
         self.threads.iter().map(|planned| planned.iter().map(|it| it.2.clone()).collect()).collect()
     }
 
-    /// `write, write ‖ read`.
+    /// `write(1), write(2) ‖ read`.
     pub fn describe(&self, is_workload: bool) -> String {
         match is_workload {
             true => format!("{} threads, size {}", self.threads.len(), self.size),
             false => join(
-                self.threads.iter().map(|planned| join(planned.iter().map(|it| it.2.method), ", ")),
+                self.threads
+                    .iter()
+                    .map(|planned| join(planned.iter().map(|it| it.2.spell_call()), ", ")),
                 " ‖ ",
             ),
         }

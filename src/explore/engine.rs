@@ -18,6 +18,7 @@ pub(super) struct Engine {
     name: String,
     pub spec: Spec,
     pub condition: Condition,
+    only_invariants: bool,
     model: Model,
     limits: Limits,
     pub replayer: RefCell<Replayer>,
@@ -47,6 +48,9 @@ impl Engine {
                     .into(),
             ));
         }
+        if options.longest_buffer == 0 {
+            return Err(Error::Usage("a buffer needs room for a store".into()));
+        }
         let client = Client::new(subject, options.threads, options.operations)?;
         let observer = Observer::new(&spec, condition, client.operations())
             .filter(|_| !options.only_invariants);
@@ -61,6 +65,7 @@ impl Engine {
             name: text::excerpt(subject.name()),
             spec,
             condition,
+            only_invariants: options.only_invariants,
             model: *model,
             limits: Limits {
                 longest_buffer: options.longest_buffer,
@@ -104,6 +109,9 @@ impl Engine {
                     "`{name}` runs only on the hardware, with `stress`: it reaches memory, or waits, other than through `Memory`"
                 )));
             }
+            let mistyped = |cause| Error::Usage(format!("`{}`: {cause}", self.name));
+            let validate = |operation| self.spec.validate_operation(&operation).map_err(mistyped);
+            self.replayer.borrow().answered().try_for_each(validate)?;
             let stuck =
                 || (Anomaly::Stuck, "after this run, some thread can never finish".to_owned());
             let outcome = match (space.found.or_else(|| space.first_trapped()), space.cut_short) {
@@ -136,7 +144,10 @@ impl Engine {
                 ));
             }
         }
-        if let (true, Some(Rules::Invariant(invariant))) = (is_over, self.spec.rules()) {
+        if let Some(Rules::Invariant(invariant)) = self.spec.rules()
+            && is_over
+            && !self.only_invariants
+        {
             let answers: Vec<Value> = (0..threads)
                 .map(|it| code.result(space.local(state, it)).unwrap_or_default())
                 .collect();

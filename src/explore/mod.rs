@@ -17,10 +17,11 @@ use self::engine::{Engine, Outcome};
 use crate::Error;
 use crate::check::Checker;
 use crate::history::Condition;
-use crate::memory::{Fences, Modelled};
+use crate::memory::{Fences, Modelled, unlisted};
 use crate::model::{Model, Placement, Probe, Step, stoppers, synthesise};
 use crate::spec::Anomaly;
 use crate::subject::{Subject, SubjectBuilder};
+use crate::text::{counted, join};
 
 /// Tries every run of a small client of a subject that is written on [`Memory`](crate::Memory).
 ///
@@ -33,7 +34,7 @@ use crate::subject::{Subject, SubjectBuilder};
 /// assert_eq!(four_slot.fences(Fences::none()).run()?.verdict(), Verdict::Violation);
 /// # Ok::<(), storebuf::Error>(())
 /// ```
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct Explore {
     subject: Subject<Modelled>,
@@ -97,7 +98,7 @@ impl Explore {
 
     /// Bounds each buffer, by default at 32 stores. A search that fills one is never `ok`.
     pub fn buffer(self, stores: usize) -> Self {
-        Self { longest_buffer: stores.max(1), ..self }
+        Self { longest_buffer: stores, ..self }
     }
 
     /// How long it may take before the answer is undecided.
@@ -138,20 +139,26 @@ impl Explore {
     /// Finds every minimal set of fences with which there is no violation.
     pub fn fence_sets(&self) -> Result<FenceSets, Error> {
         let (engine, sites) = (Engine::new(self)?, self.subject.sites());
+        self.subject.fences(&Fences::none())?;
         let probe = |placement: &Placement| {
             let fences: Vec<_> = sites
                 .iter()
                 .zip(placement)
                 .filter_map(|(&site, &kind)| Some((site, kind?)))
                 .collect();
-            Ok::<_, Error>(match engine.explore(&fences)?.0 {
+            Ok(match engine.explore(&fences)?.0 {
                 Outcome::Holds => Probe::Holds,
                 Outcome::GaveUp(cut) => Probe::GaveUp(cut),
                 Outcome::Fails { anomaly, steps, .. } => {
                     let code = &engine.code(&fences);
+                    let site_at = |step: &Step<_>| engine.request(code, step)?.0.kind.site();
+                    if let Some(site) =
+                        steps.iter().filter_map(site_at).find(|it| !sites.contains(it))
+                    {
+                        return Err(unlisted(site));
+                    }
                     let site_of = |step: &Step<_>| {
-                        let site = engine.request(code, step)?.0.kind.site()?;
-                        sites.iter().position(|&known| known == site)
+                        site_at(step).and_then(|site| sites.iter().position(|&it| it == site))
                     };
                     // A fence puts off a return, and whatever an invariant or a hang depends on.
                     let is_timed = |step: &Step<_>| {
@@ -174,20 +181,21 @@ impl Explore {
             format!("{}, {}", engine.spec, engine.condition)
         };
         let claims = replayer.cast.invariants.len() as u64;
-        let over_buffers = (claims > 0)
-            .then(|| format!("{} over buffers", crate::text::counted(claims, "invariant")));
+        let over_buffers =
+            (claims > 0).then(|| format!("{} over buffers", counted(claims, "invariant")));
         Question {
             name: self.subject.name().to_owned(),
-            promise: crate::text::join(
+            promise: join(
                 (!self.only_invariants).then_some(own).into_iter().chain(over_buffers),
                 "; ",
             ),
             model: self.model,
-            bounds: format!(
-                "{}; buffers of {} stores",
+            bounds: Some(format!(
+                "{}; buffers of {}",
                 replayer.client.describe(is_workload),
-                self.longest_buffer
-            ),
+                counted(self.longest_buffer as u64, "store")
+            )),
+            spec: Some((engine.spec.clone(), engine.condition)),
         }
     }
 }

@@ -6,7 +6,7 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxBuildHasher;
 
 use super::client::Client;
-use crate::history::{Method, Value};
+use crate::history::{Method, Operation, Value};
 use crate::memory::{Interruption, Modelled, Request, WordId};
 use crate::subject::Cast;
 use crate::text::panic_message;
@@ -52,6 +52,16 @@ impl Replayer {
         self.points.get_index(number as usize).expect("numbers come from this table")
     }
 
+    /// Each operation, with every answer that it has given so far.
+    pub fn answered(&self) -> impl Iterator<Item = Operation> {
+        self.points.iter().filter_map(|(point, next)| {
+            let Next::Return(result) = next else { return None };
+            let mut operation = self.client.threads[point.thread][point.operation].2.clone();
+            operation.answer(result.clone(), 0, 0);
+            Some(operation)
+        })
+    }
+
     pub fn start(&mut self, thread: usize, operation: usize) -> Option<u32> {
         self.client.threads[thread].get(operation)?;
         Some(self.number_of(Point { thread, operation, answers: Vec::new() }))
@@ -75,10 +85,10 @@ impl Replayer {
         if let Some(known) = self.points.get_index_of(&point) {
             return known as u32;
         }
-        let (call, number, _) = self.client.threads[point.thread][point.operation];
+        let (call, draw, _) = self.client.threads[point.thread][point.operation];
         let (actor, m) =
             (&mut self.cast.actors[point.thread], &mut Modelled::replaying(point.answers.clone()));
-        let next = match catch_unwind(AssertUnwindSafe(|| actor.perform(m, call, number)))
+        let next = match catch_unwind(AssertUnwindSafe(|| actor.perform(m, call, draw)))
             .map_err(|it| it.downcast())
         {
             Ok(result) => Next::Return(result),

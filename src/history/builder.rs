@@ -28,8 +28,13 @@ impl Builder {
                 self.history.keys.len() as u32
             });
         }
-        self.history.operations.push(operation);
-        self.history.lines.push(line as u32);
+        let History { operations, lines, .. } = &mut self.history;
+        operations
+            .try_reserve(1)
+            .and(lines.try_reserve(1))
+            .map_err(|_| Error::input(line, "there is no memory left to hold the history"))?;
+        operations.push(operation);
+        lines.push(line as u32);
         Ok(())
     }
 

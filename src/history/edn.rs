@@ -114,7 +114,7 @@ impl<'t> Reader<'t> {
                     format!("expected a value, but found `{first}`"),
                 ));
             }
-            _ => return Ok(atom(self.word())),
+            _ => return self.atom(),
         };
         let (opened, mut items) = (self.line, Vec::new());
         self.take(1);
@@ -127,6 +127,21 @@ impl<'t> Reader<'t> {
             return Ok(map_of(&items));
         }
         Ok(items.into())
+    }
+
+    /// Reading `ni` or `NIL` as a symbol would turn a slip into a violation.
+    fn atom(&mut self) -> Result<Value, Error> {
+        let word = self.word();
+        let is_last = self.rest.is_empty();
+        for meant in ["nil", "true", "false"].into_iter().filter(|&meant| meant != word) {
+            if is_last && meant.starts_with(word) {
+                return Err(Error::input(self.line, "the line is cut off"));
+            }
+            if meant.eq_ignore_ascii_case(word) {
+                return Err(Error::input(self.line, format!("EDN spells `{word}` as `{meant}`")));
+            }
+        }
+        Ok(value_of(word))
     }
 
     fn string(&mut self) -> Result<Value, Error> {
@@ -161,7 +176,7 @@ fn map_of(items: &[Value]) -> Value {
     })
 }
 
-fn atom(word: &str) -> Value {
+fn value_of(word: &str) -> Value {
     let digits = word.strip_suffix(['N', 'M']).unwrap_or(word);
     let is_numeric = word.trim_start_matches(['-', '+']).starts_with(|c: char| c.is_ascii_digit());
     let number = || {

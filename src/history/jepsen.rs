@@ -91,7 +91,14 @@ fn is_spoilt_event(line: &str) -> bool {
         line.split_once("jepsen.util").map(|(_, it)| it.trim_start_matches([' ', '-', ':', '\t']));
     let mut words = logged.unwrap_or(line).split_whitespace();
     let starts_with_process = words.next().is_none_or(|word| word.parse::<u64>().is_ok());
-    starts_with_process && words.next().map_or(logged.is_some(), |word| word.contains(':'))
+    let lacks_its_colon = |word| TYPES.iter().any(|name| name[1..].eq_ignore_ascii_case(word));
+    starts_with_process
+        && match (words.next(), words.next()) {
+            (None, _) => logged.is_some(),
+            (Some(word), _) if word.contains(':') => true,
+            // `3 ok` alone could be a count of something.
+            (Some(word), more) => more.is_some() && lacks_its_colon(word),
+        }
 }
 
 pub(super) fn read_log(text: &str) -> Result<History, Error> {
@@ -109,7 +116,7 @@ pub(super) fn read_log(text: &str) -> Result<History, Error> {
         };
         last_event = line;
         let process = Reader::new(process, number).value(0).unwrap_or_default();
-        if process.as_i64().is_some() {
+        if number_of(&process).map_err(|cause| Error::input(number, cause))?.is_some() {
             let mut reader = Reader::new(rest, number);
             let (kind, function, value) = (reader.value(0)?, reader.value(0)?, reader.value(0)?);
             pairing.add(
@@ -127,6 +134,14 @@ pub(super) fn read_log(text: &str) -> Result<History, Error> {
     pairing.finish()
 }
 
+/// `None` for a process that is no client, such as `:nemesis`.
+fn number_of(process: &Value) -> Result<Option<i64>, String> {
+    match process.as_str().map(str::parse::<i64>) {
+        Some(Ok(number)) => Err(format!("process {process} is a string; write it as {number}")),
+        _ => Ok(process.as_i64()),
+    }
+}
+
 impl Pairing {
     fn add(&mut self, line: usize, event: Event) -> Result<(), Error> {
         self.now += 1;
@@ -138,7 +153,7 @@ impl Pairing {
         line: usize,
         Event { process, kind, function, key, value }: Event,
     ) -> Result<(), String> {
-        let Some(process) = process.ok_or("the event has no `:process`")?.as_i64() else {
+        let Some(process) = number_of(&process.ok_or("the event has no `:process`")?)? else {
             return Ok(());
         };
         let kind = TYPES.into_iter().find(|&known| kind.as_str() == Some(known));
@@ -170,13 +185,15 @@ impl Pairing {
             .open
             .remove(&process)
             .ok_or_else(|| format!("process {process} has no invocation to complete"))?;
-        let Invocation { line, operation, failed, .. } = &mut self.invocations[open];
+        let Invocation { line, key: invoked_key, operation, failed, .. } =
+            &mut self.invocations[open];
         if operation.method != method {
             return Err(format!(
                 "this completes `{method}`, but line {line} invoked `{}`",
                 operation.method
             ));
         }
+        same_key(&key, invoked_key, *line)?;
         if (kind, method) == (":ok", Method::Write) && !value.is_null() && value != operation.arg {
             return Err(format!(
                 "this completes a write of {value}, but line {line} wrote {}",
@@ -187,8 +204,7 @@ impl Pairing {
         if kind == ":ok" {
             let result = match method {
                 _ if method.answers_a_value() => value,
-                Method::Cas => true.into(),
-                Method::TryAcquire | Method::Insert | Method::Remove => {
+                Method::Cas | Method::TryAcquire | Method::Insert | Method::Remove => {
                     value.as_bool().unwrap_or(true).into()
                 }
                 Method::Contains => value,
@@ -200,13 +216,20 @@ impl Pairing {
     }
 
     /// `jepsen.independent` makes every value `[key value]`, which gives itself away in a read's
-    /// `[key nil]`.
+    /// `[key nil]`, or a `cas`'s `[key [old new]]`.
     fn split_independent_keys(&mut self) -> Result<(), Error> {
         let gives_it_away = |it: &Invocation| {
             !it.operation.method.needs_argument()
                 && it.value.to_pair().is_some_and(|(_, value)| value.is_null())
         };
-        if !self.invocations.iter().any(gives_it_away) {
+        let has_a_key = |it: &Invocation| {
+            it.value.to_pair().is_some_and(|(key, values)| {
+                !key.is_null() && key.to_list().is_none() && values.to_pair().is_some()
+            })
+        };
+        let swaps = || self.invocations.iter().filter(|it| it.operation.method == Method::Cas);
+        let swaps_have_keys = swaps().next().is_some() && swaps().all(has_a_key);
+        if !swaps_have_keys && !self.invocations.iter().any(gives_it_away) {
             return Ok(());
         }
         for Invocation { line, key, value, operation, .. } in &mut self.invocations {
@@ -223,7 +246,9 @@ impl Pairing {
             if operation.method.needs_argument() {
                 operation.arg = arg;
             } else if operation.answered && operation.method.answers_a_value() {
-                operation.result = split(&operation.result)?.1;
+                let answered_key;
+                (answered_key, operation.result) = split(&operation.result)?;
+                same_key(&answered_key, key, *line).map_err(|cause| Error::input(*line, cause))?;
             }
         }
         Ok(())
@@ -247,5 +272,15 @@ impl Pairing {
             builder.push(line, Some(key).filter(|key| !key.is_null()), operation)?;
         }
         Ok(builder.finish(Header::of("register")))
+    }
+}
+
+/// A completion need not repeat its key.
+fn same_key(completed: &Value, invoked: &Value, line: usize) -> Result<(), String> {
+    match completed.is_null() || completed == invoked {
+        true => Ok(()),
+        false => {
+            Err(format!("line {line} invoked key {invoked}, but its completion has {completed}"))
+        }
     }
 }

@@ -1,13 +1,14 @@
 //! storebuf's own history format: a JSON header, then one JSON operation a line.
 
 use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Write};
 
 use serde::de::{self, Deserializer, Visitor};
 use serde::{Deserialize, Serialize};
 
 use super::lines::{self, Keyed};
-use super::{Condition, Header, History, Method, Operation, Value};
+use super::{Abandoned, Condition, Header, History, Method, Operation, Value};
 use crate::{Error, input, text};
 
 const FORMAT: &str = "storebuf-history";
@@ -26,11 +27,17 @@ struct HeaderLine {
     capacity: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     condition: Option<String>,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    own_operations: BTreeSet<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    abandoned: Option<Abandoned>,
 }
 
 const HEADER_FIELDS: &[&str] = &["format", "version", "spec", "init", "capacity", "condition"];
 const OPERATION_FIELDS: &[&str] =
     &["thread", "op", "key", "arg", "result", "call", "return", "visible"];
+
+type OwnMethods = BTreeMap<String, Method>;
 
 #[derive(Default, Serialize)]
 struct OperationLine<'a> {
@@ -51,13 +58,15 @@ struct OperationLine<'a> {
 
 pub(super) fn read(text: &str) -> Result<History, Error> {
     let (number, first) = input::numbered_lines(text).next().unwrap_or((1, ""));
-    let header = read_header(first).map_err(|cause| Error::input(number, cause))?;
+    let (header, own) = read_header(first).map_err(|cause| Error::input(number, cause))?;
     let rest = text.splitn(number + 1, '\n').nth(number).unwrap_or_default();
-    let builder = lines::read_all(rest, number + 1, |_, line| read_operation(line).map(Some))?;
+    let builder =
+        lines::read_all(rest, number + 1, |_, line| read_operation(line, &own).map(Some))?;
     Ok(builder.finish(Header { line: Some(number), ..header }))
 }
 
-fn read_header(line: &str) -> Result<Header, String> {
+/// With the operations of the user's own specification.
+fn read_header(line: &str) -> Result<(Header, OwnMethods), String> {
     let fields: serde_json::Map<String, serde_json::Value> = input::parse_json(line)?;
     if fields.get("format").and_then(|format| format.as_str()) != Some(FORMAT) {
         return Err(format!(
@@ -74,17 +83,22 @@ fn read_header(line: &str) -> Result<Header, String> {
             HEADER_FIELDS.iter().copied().filter(|&it| !fields.contains_key(it)),
         )?;
     }
-    let HeaderLine { spec, init, capacity, condition, .. } = input::parse_json(line)?;
+    let HeaderLine { spec, init, capacity, condition, own_operations, abandoned, .. } =
+        input::parse_json(line)?;
     let condition = condition.map(|name| name.parse::<Condition>()).transpose();
     let condition = condition.map_err(|error| error.to_string())?;
-    Ok(Header { spec, init, capacity, condition, line: None })
+    let own =
+        own_operations.into_iter().map(|name| Method::own_in_file(&name).map(|it| (name, it)));
+    let header = Header { spec, init, capacity, condition, abandoned, line: None };
+    Ok((header, own.collect::<Result<_, _>>()?))
 }
 
-fn read_operation(line: &str) -> Result<Keyed, String> {
+fn read_operation(line: &str, own: &OwnMethods) -> Result<Keyed, String> {
     let OperationLine { thread, op, key, arg, result, call, ret, visible } =
         input::parse_json(line)?;
     let missing = |field| format!("`{field}` is missing");
-    let method = op.ok_or_else(|| missing("op"))?.parse::<Method>();
+    let op = op.ok_or_else(|| missing("op"))?;
+    let method = own.get(&*op).map_or_else(|| op.parse(), |&own| Ok::<_, Error>(own));
     let method = method.map_err(|error| error.to_string())?;
     if arg.is_none() && method.needs_argument() {
         return Err(format!("`{method}` needs an `arg`"));
@@ -112,8 +126,10 @@ fn refuse_misspelling(
     name: &str,
     mut missing: impl Iterator<Item = &'static str>,
 ) -> Result<(), String> {
+    const WORDS_FOR_RETURN: [&str; 6] = ["end", "finish", "complet", "respon", "done", "stop"];
     let lower = name.trim().to_lowercase();
     let resembles = |field: &str| match field.len() {
+        _ if field == "return" && WORDS_FOR_RETURN.iter().any(|it| lower.starts_with(it)) => true,
         ..=3 => lower == field || lower.strip_suffix('s') == Some(field),
         _ => {
             let abbreviated = lower.len() >= 3 && field.starts_with(&lower);
@@ -130,6 +146,33 @@ fn refuse_misspelling(
 /// A string that is borrowed from the line unless it has escapes.
 #[derive(Deserialize)]
 struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+
+/// Reads a whole number or null, and names this field if it finds anything else.
+struct Whole<'a>(&'a str);
+
+impl<'de> de::DeserializeSeed<'de> for Whole<'_> {
+    type Value = Option<u64>;
+
+    fn deserialize<D: Deserializer<'de>>(self, deserializer: D) -> Result<Self::Value, D::Error> {
+        deserializer.deserialize_any(self)
+    }
+}
+
+impl Visitor<'_> for Whole<'_> {
+    type Value = Option<u64>;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(f, "a whole number from 0 for `{}`", self.0)
+    }
+
+    fn visit_u64<E>(self, number: u64) -> Result<Self::Value, E> {
+        Ok(Some(number))
+    }
+
+    fn visit_unit<E>(self) -> Result<Self::Value, E> {
+        Ok(None)
+    }
+}
 
 // By hand, to tell a null `result` from a missing one and to look at the unknown fields.
 impl<'de> Deserialize<'de> for OperationLine<'de> {
@@ -152,14 +195,14 @@ impl<'de> Visitor<'de> for OperationLine<'de> {
         let mut unknown = Vec::new();
         while let Some(Name(name)) = map.next_key()? {
             let repeated = match &*name {
-                "thread" => set(&mut self.thread, map.next_value()?),
+                "thread" => set(&mut self.thread, map.next_value_seed(Whole(&name))?),
                 "op" => set(&mut self.op, Some(map.next_value::<Name>()?.0)),
                 "key" => set(&mut self.key, map.next_value()?),
                 "arg" => set(&mut self.arg, Some(map.next_value()?)),
                 "result" => set(&mut self.result, Some(map.next_value()?)),
-                "call" => set(&mut self.call, map.next_value()?),
-                "return" => set(&mut self.ret, map.next_value()?),
-                "visible" => set(&mut self.visible, map.next_value()?),
+                "call" => set(&mut self.call, map.next_value_seed(Whole(&name))?),
+                "return" => set(&mut self.ret, map.next_value_seed(Whole(&name))?),
+                "visible" => set(&mut self.visible, map.next_value_seed(Whole(&name))?),
                 "format" => {
                     return Err(de::Error::custom("a second header; a file holds one history"));
                 }
@@ -193,10 +236,20 @@ impl<'de> Visitor<'de> for OperationLine<'de> {
 }
 
 pub(super) fn write(history: &History, out: &mut impl Write) -> io::Result<()> {
-    let Header { spec, init, capacity, condition, .. } = history.header.clone();
-    let condition = condition.map(|condition| condition.to_string());
-    let format = FORMAT.to_owned();
-    write_line(out, &HeaderLine { format, version: VERSION, spec, init, capacity, condition })?;
+    let Header { spec, init, capacity, condition, abandoned, .. } = history.header.clone();
+    let methods: BTreeSet<_> = history.operations.iter().map(|it| it.method).collect();
+    let own = methods.iter().filter(|method| matches!(method, Method::Own(_)));
+    let header = HeaderLine {
+        format: FORMAT.to_owned(),
+        version: VERSION,
+        spec,
+        init,
+        capacity,
+        condition: condition.map(|condition| condition.to_string()),
+        own_operations: own.map(Method::to_string).collect(),
+        abandoned,
+    };
+    write_line(out, &header)?;
     history.operations.iter().try_for_each(|operation| {
         let Operation { method, arg, .. } = operation;
         let result = operation.result().filter(|r| !r.is_null() || method.answers_a_value());

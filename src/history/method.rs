@@ -17,7 +17,8 @@ macro_rules! methods {
         #[non_exhaustive]
         pub enum Method {
             $($(#[$doc])* $method,)*
-            /// An operation of a specification of your own.
+            /// An operation of a specification of your own, even if it has a standard name.
+            /// Tell them apart by [`Method::name`].
             #[non_exhaustive]
             Own(u16),
         }
@@ -106,6 +107,22 @@ impl Method {
             names.len() - 1
         });
         Self::Own(number.try_into().expect("no program names 65,536 operations"))
+    }
+
+    /// Names are never freed, so files can bring only so many.
+    pub(super) fn own_in_file(name: &str) -> Result<Self, String> {
+        const MOST_NAMES: usize = 4096;
+        const LONGEST_NAME: usize = 200;
+        if crate::text::clip(name, LONGEST_NAME) != name {
+            return Err(format!("a name is past the limit of {LONGEST_NAME} printable characters"));
+        }
+        let names = lock(&OWN_NAMES);
+        let known = names.iter().copied().find(|&known| known == name);
+        if known.is_none() && names.len() >= MOST_NAMES {
+            return Err(format!("it is past the limit of {MOST_NAMES} names for own operations"));
+        }
+        drop(names);
+        Ok(Self::own(known.unwrap_or_else(|| name.to_owned().leak())))
     }
 
     /// Whether it adds a value to a queue, a stack or a deque.

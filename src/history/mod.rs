@@ -60,7 +60,16 @@ pub(crate) struct Header {
     pub init: Option<Value>,
     pub capacity: Option<usize>,
     pub condition: Option<Condition>,
+    pub abandoned: Option<Abandoned>,
     pub line: Option<usize>,
+}
+
+/// Why a recorded round never ended, which its operations alone do not show.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Abandoned {
+    Stuck(String),
+    Panicked(String),
 }
 
 impl Header {
@@ -82,7 +91,7 @@ impl History {
     }
 
     /// Reads a history file, or standard input for `-`. It can be in storebuf's own format, or in
-    /// Jepsen's, Violin's or LinP's.
+    /// Jepsen's, Violin's or LinP's. It is an error if it has no operation.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         FILE.read(path)?.parse().map_err(|error: Error| error.in_file(path))
@@ -123,6 +132,10 @@ impl FromStr for History {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        detect::read(text)
+        let history = detect::read(text)?;
+        if history.operations.is_empty() {
+            return Err(Error::input(None, "the history has no operation to check"));
+        }
+        Ok(history)
     }
 }

@@ -32,6 +32,8 @@ enum Repr {
     Abort,
     False,
     True,
+    /// `[null]`, for `Some(())`.
+    SomeNull,
     Int(i64),
     AboveInt(u64),
     FractionBits(u64),
@@ -83,6 +85,7 @@ impl Value {
     pub fn to_list(&self) -> Option<Vec<Value>> {
         match &self.0 {
             Repr::Pair(both) => Some(halves(*both).map(Self::from).into()),
+            Repr::SomeNull => Some(vec![Self::NULL]),
             Repr::List(items) => Some(items.to_vec()),
             _ => None,
         }
@@ -173,9 +176,15 @@ impl From<&str> for Value {
     }
 }
 
+/// `Some(())` and `Some(None)` are `[null]`, so that they differ from `None`.
 impl<T: Into<Value>> From<Option<T>> for Value {
+    #[inline]
     fn from(option: Option<T>) -> Self {
-        option.map_or(Self::NULL, Into::into)
+        match option.map(Into::into) {
+            None => Self::NULL,
+            Some(Self(Repr::Null)) => Self(Repr::SomeNull),
+            Some(value) => value,
+        }
     }
 }
 
@@ -197,9 +206,11 @@ impl<A: Into<Value>, B: Into<Value>> From<(A, B)> for Value {
 
 impl<T: Into<Value>> From<Vec<T>> for Value {
     fn from(items: Vec<T>) -> Self {
-        match <[T; 2]>::try_from(items) {
+        let items: Vec<Value> = items.into_iter().map(Into::into).collect();
+        match <[Value; 2]>::try_from(items) {
             Ok(pair) => pair.into(),
-            Err(items) => Self(Repr::List(Arc::new(items.into_iter().map(Into::into).collect()))),
+            Err(items) if items == [Self::NULL] => Self(Repr::SomeNull),
+            Err(items) => Self(Repr::List(Arc::new(items))),
         }
     }
 }
@@ -225,6 +236,7 @@ impl Serialize for Value {
             Repr::Abort => serializer.serialize_str("abort"),
             Repr::False => false.serialize(serializer),
             Repr::True => true.serialize(serializer),
+            Repr::SomeNull => [()].serialize(serializer),
             Repr::Int(number) => number.serialize(serializer),
             Repr::AboveInt(number) => number.serialize(serializer),
             Repr::FractionBits(bits) => f64::from_bits(*bits).serialize(serializer),
@@ -300,13 +312,15 @@ mod tests {
         assert_eq!(parse("[1.0, -2]"), [1, -2].into());
         assert_eq!(parse("\"abort\""), Value::ABORT);
         assert_eq!(parse(r#"{"a":1,"b":2}"#), parse(r#"{"b":2,"a":1}"#));
+        assert_eq!(parse("[null]"), Some(()).into());
+        assert_ne!(Value::from(Some(None::<u64>)), None::<u64>.into());
         assert_ne!(parse("1"), parse("\"1\""));
         assert_ne!(parse("18446744073709551615"), parse("18446744073709551614"));
     }
 
     #[test]
     fn every_kind_prints_as_it_was_read() {
-        let json = r#"[null,true,-1,18446744073709551615,0.1,[1,2],[1,"abort"],{"a":[]}]"#;
+        let json = r#"[null,[null],true,-1,18446744073709551615,0.1,[1,2],[1,"abort"],{"a":[]}]"#;
         assert_eq!(format!("{:?}", parse(json)), json);
     }
 

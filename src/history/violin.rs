@@ -54,6 +54,9 @@ pub(super) fn read(text: &str, (number, object): (usize, &str)) -> Result<Histor
                 let result = match (operation.method == add, rest) {
                     (true, []) => Value::NULL,
                     (false, [word]) if word.eq_ignore_ascii_case("empty") => Value::NULL,
+                    (false, [word]) if "empty".starts_with(word) && text.ends_with(line) => {
+                        return Err(refuse("the line is cut off"));
+                    }
                     (false, [value]) => value_of(value),
                     _ => {
                         return Err(refuse(

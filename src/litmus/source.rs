@@ -46,7 +46,14 @@ impl Source {
     pub fn load(&self) -> Result<Test, Error> {
         match self {
             Self::BuiltIn { text, .. } => text.parse(),
-            Self::File(path) => TEST.read(path)?.parse(),
+            Self::File(path) => TEST.read(path)?.parse().map_err(|error| {
+                let cause = match path.extension().and_then(|it| it.to_str()) {
+                    Some("rmm") => "this is a .rmm program; try `storebuf explore`",
+                    Some("list") => "this is not a test; put `@` before the name of a list",
+                    _ => return error,
+                };
+                Error::input(None, cause)
+            }),
         }
     }
 }

@@ -27,8 +27,9 @@ pub fn store(word: &AtomicU64, value: u64) {
 /// Later stores can overtake this one, so call [`mfence`] before handing `word` to be freed.
 #[inline(always)]
 pub fn store_non_temporal(word: &AtomicU64, value: u64) {
-    // SAFETY: an atomic store to a live `AtomicU64`. Only `X86` issues it, and only for the
-    // runner, which drains every thread before it drops an object.
+    // SAFETY: an atomic store to a live `AtomicU64`. It must land before another thread frees the
+    // word. Only the runner's `X86` issues it; the runner drains every thread before it drops an
+    // object, and an operation that gets that `X86` changes its object only through it.
     unsafe { asm!("movnti [{}], {}", in(reg) word, in(reg) value, options(nostack)) };
 }
 

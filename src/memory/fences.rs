@@ -1,47 +1,9 @@
-//! Where fences can go, and which kinds a run puts there.
+//! Which fences and stores a run uses.
 
 use std::fmt;
 use std::str::FromStr;
 
 use crate::{Error, text};
-
-/// A place after a store where a run may put a fence. Declare them with [`sites!`](crate::sites).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Site {
-    pub(crate) number: u8,
-    name: &'static str,
-}
-
-impl Site {
-    #[doc(hidden)]
-    pub const fn numbered(number: u8, name: &'static str) -> Self {
-        Self { number, name }
-    }
-
-    /// The name by which [`Fences`] chooses it.
-    #[inline]
-    pub fn name(self) -> &'static str {
-        self.name
-    }
-}
-
-/// Declares an algorithm's fence [`Site`]s as constants, and `SITES` as the list of them.
-///
-/// ```
-/// storebuf::sites! { PUSH_SLOT = "push.slot", PUSH_TAIL = "push.tail" }
-/// assert_eq!(SITES, [PUSH_SLOT, PUSH_TAIL]);
-/// ```
-#[macro_export]
-macro_rules! sites {
-    ($($site:ident = $name:literal),+ $(,)?) => {
-        #[allow(non_camel_case_types, clippy::upper_case_acronyms)]
-        #[repr(u8)]
-        enum SiteNumber { $($site),+ }
-        $(const $site: $crate::Site = $crate::Site::numbered(SiteNumber::$site as u8, $name);)+
-        /// Every fence site, in program order.
-        pub const SITES: &[$crate::Site] = &[$($site),+];
-    };
-}
 
 /// A kind of fence.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -124,9 +86,9 @@ impl Fences {
         Self(Choice::Only(fences.into_iter().map(|(site, kind)| (site.into(), kind)).collect()))
     }
 
-    /// Each site with its kind, if it is a list of them.
-    pub fn listed(&self) -> &[(String, Fence)] {
-        if let Choice::Only(fences) = &self.0 { fences } else { &[] }
+    /// Each site with its kind. `None` for `default` and `all`, which depend on the subject.
+    pub fn listed(&self) -> Option<&[(String, Fence)]> {
+        if let Choice::Only(fences) = &self.0 { Some(fences) } else { None }
     }
 
     #[cfg(feature = "cli")]
@@ -222,7 +184,8 @@ pub enum Stores {
     /// `mov`: stores reach memory in order, as in TSO.
     #[default]
     Plain,
-    /// `movnti`: stores to different locations can overtake each other, as in PSO.
+    /// `movnti`: stores to different locations can overtake each other, as in PSO. An operation
+    /// must not then free or move a [`Word`](super::Word) that another thread has stored to.
     NonTemporal,
 }
 

@@ -3,15 +3,18 @@
 mod compiled;
 mod fences;
 mod modelled;
+mod site;
 mod x86;
 
 use std::sync::atomic::AtomicU64;
 
 pub use compiled::Compiled;
 use crossbeam::utils::CachePadded;
-pub use fences::{Fence, Fences, Site, Stores};
+pub use fences::{Fence, Fences, Stores};
 pub use modelled::Modelled;
 pub(crate) use modelled::{Interruption, Kind, Request, WordId};
+pub use site::Site;
+pub(crate) use site::unlisted;
 pub(crate) use x86::Footprint;
 pub use x86::X86;
 

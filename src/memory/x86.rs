@@ -1,5 +1,6 @@
 //! The memory trait on the hardware.
 
+use super::site::MOST_SITES;
 use super::{Engine, Fence, Fences, Memory, Site, Stores, Word};
 use crate::Error;
 use crate::machine::{Patience, instruction};
@@ -7,8 +8,8 @@ use crate::machine::{Patience, instruction};
 /// [`Memory`] on the hardware: each access and each fence is exactly the instruction named.
 #[derive(Clone)]
 pub struct X86 {
-    /// By site number.
-    fences: [Option<Fence>; 256],
+    /// A hash table by the sites' fingerprints, with linear probing.
+    fences: [Option<(u64, Fence)>; MOST_SITES + 1],
     stores: Stores,
     footprint: Footprint,
     patience: Patience,
@@ -37,9 +38,7 @@ impl Footprint {
 impl X86 {
     /// For running an algorithm directly, as a benchmark does. There are no default fences here.
     pub fn new(sites: &[Site], fences: &Fences) -> Result<Self, Error> {
-        let kinds = fences.at(&sites.iter().map(|site| site.name()).collect::<Vec<_>>(), &[])?;
-        let fences = sites.iter().zip(kinds).filter_map(|(&site, kind)| Some((site, kind?)));
-        Ok(Self::for_run(fences, Stores::Plain, Patience::default()))
+        Ok(Self::for_run(fences.among(sites, &[])?, Stores::Plain, Patience::default()))
     }
 
     pub(crate) fn for_run(
@@ -47,9 +46,21 @@ impl X86 {
         stores: Stores,
         patience: Patience,
     ) -> Self {
-        let mut fences = [None; 256];
-        chosen.into_iter().for_each(|(site, kind)| fences[usize::from(site.number)] = Some(kind));
-        Self { fences, stores, footprint: Footprint::default(), patience }
+        let mut m = Self { fences: [None; _], stores, footprint: Footprint::default(), patience };
+        for (site, kind) in chosen {
+            m.fences[m.slot_of(site)] = Some((site.fingerprint, kind));
+        }
+        m
+    }
+
+    /// Where its fence is, or else a free slot.
+    #[inline(always)]
+    fn slot_of(&self, site: Site) -> usize {
+        let mut slot = site.fingerprint as u8;
+        while self.fences[usize::from(slot)].is_some_and(|(known, _)| known != site.fingerprint) {
+            slot = slot.wrapping_add(1);
+        }
+        slot.into()
     }
 
     /// Of everything since the last call.
@@ -77,6 +88,12 @@ impl X86 {
     }
 }
 
+impl std::fmt::Debug for X86 {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.debug_struct("X86").field("stores", &self.stores).finish_non_exhaustive()
+    }
+}
+
 impl Engine for X86 {
     #[inline(always)]
     fn run_unseen_code(&mut self) {
@@ -101,7 +118,7 @@ impl Memory for X86 {
 
     #[inline(always)]
     fn store_at(&mut self, site: Site, word: &Word, value: u64) {
-        let Some(fence) = self.fences[usize::from(site.number)] else {
+        let Some((_, fence)) = self.fences[self.slot_of(site)] else {
             return self.store(word, value);
         };
         if fence != Fence::Xchg {
@@ -180,6 +197,16 @@ mod tests {
         assert_eq!(footprint(Fence::Lfence, Stores::Plain), buffered);
         assert_eq!(footprint(Fence::Mfence, Stores::NonTemporal), drained);
         assert_eq!(footprint(Fence::Locked, Stores::NonTemporal), buffered);
+    }
+
+    #[test]
+    fn no_site_gets_the_fence_of_another() {
+        let sites: Vec<_> = (0..1000).map(|number| Site::new(number.to_string().leak())).collect();
+        let (mut m, word) = (X86::new(&sites[..MOST_SITES], &Fences::all()).unwrap(), Word::new(0));
+        for (index, &site) in sites.iter().enumerate() {
+            m.store_at(site, &word, 1);
+            assert_eq!(m.take_footprint() == Footprint::DRAINED, index < MOST_SITES);
+        }
     }
 
     #[test]

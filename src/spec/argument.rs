@@ -1,20 +1,18 @@
 //! The values that the runner passes to operations.
 
+use super::Draw;
 use crate::history::Value;
 
-/// A type that an operation can take. The runner draws a number, and this makes a value of it.
-///
-/// The number is fresh in its round and never 0: thread 1's are 1001, 1002 and so on. Only for the
-/// operations of [`Spec::set`](crate::Spec::set) is it one of a few.
+/// A type that an operation can take.
 pub trait Argument: Into<Value> + 'static {
-    /// The same number has to give the same value every time.
-    fn from_number(number: u32) -> Self;
+    /// The same draw has to give the same value every time.
+    fn from_draw(draw: Draw) -> Self;
 
     /// Undoes `into`, for a [sequential specification](crate::Spec::sequential).
     fn from_value(value: &Value) -> Option<Self>;
 }
 
-/// An argument that is 1, 2 or 3, so that threads meet on the same one.
+/// An argument that is 1, 2 or 3, so that threads meet on the same one. In an exploration it is 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Key(pub u32);
 
@@ -25,10 +23,9 @@ impl From<Key> for Value {
 }
 
 impl Argument for Key {
-    fn from_number(number: u32) -> Self {
-        // Scrambled, or a thread would never use one key twice running.
-        let scrambled = number.wrapping_mul(number).wrapping_mul(0x9e37_79b9) >> 16;
-        Self(if (1..=3).contains(&number) { number } else { 1 + scrambled % 3 })
+    #[inline]
+    fn from_draw(draw: Draw) -> Self {
+        Self(draw.key())
     }
 
     fn from_value(value: &Value) -> Option<Self> {
@@ -38,7 +35,8 @@ impl Argument for Key {
 
 /// For an operation that takes nothing.
 impl Argument for () {
-    fn from_number(_: u32) {}
+    #[inline]
+    fn from_draw(_: Draw) {}
 
     fn from_value(value: &Value) -> Option<Self> {
         value.is_null().then_some(())
@@ -48,8 +46,9 @@ impl Argument for () {
 macro_rules! integer_arguments {
     ($($integer:ty),*) => {$(
         impl Argument for $integer {
-            fn from_number(number: u32) -> Self {
-                number as Self
+            #[inline]
+            fn from_draw(draw: Draw) -> Self {
+                draw.number() as Self
             }
 
             fn from_value(value: &Value) -> Option<Self> {
@@ -60,10 +59,11 @@ macro_rules! integer_arguments {
 }
 integer_arguments!(u32, u64, usize, i32, i64);
 
-/// Two equal words, so that a torn read shows.
+/// Two equal words, so that a torn read shows. For a register's `cas`, the old and the new value.
 impl Argument for [u64; 2] {
-    fn from_number(number: u32) -> Self {
-        [number.into(); 2]
+    #[inline]
+    fn from_draw(draw: Draw) -> Self {
+        <(u64, u64)>::from_draw(draw).into()
     }
 
     fn from_value(value: &Value) -> Option<Self> {
@@ -71,10 +71,12 @@ impl Argument for [u64; 2] {
     }
 }
 
-/// Both from the same number, as in `(Key, u64)`.
+/// As in `(Key, u64)`. See [`Draw::split`].
 impl<A: Argument, B: Argument> Argument for (A, B) {
-    fn from_number(number: u32) -> Self {
-        (A::from_number(number), B::from_number(number))
+    #[inline]
+    fn from_draw(draw: Draw) -> Self {
+        let (first, second) = draw.split();
+        (A::from_draw(first), B::from_draw(second))
     }
 
     fn from_value(value: &Value) -> Option<Self> {
@@ -84,8 +86,8 @@ impl<A: Argument, B: Argument> Argument for (A, B) {
 }
 
 impl Argument for String {
-    fn from_number(number: u32) -> Self {
-        format!("{number} ")
+    fn from_draw(draw: Draw) -> Self {
+        format!("{} ", draw.number())
     }
 
     fn from_value(value: &Value) -> Option<Self> {

@@ -3,6 +3,7 @@
 mod argument;
 mod container;
 mod counter;
+mod draw;
 mod kv;
 mod lock;
 mod own;
@@ -18,6 +19,7 @@ use std::hash::Hash;
 pub use argument::{Argument, Key};
 pub(crate) use container::Container;
 pub(crate) use counter::Counter;
+pub use draw::Draw;
 pub(crate) use kv::Kv;
 pub(crate) use lock::Lock;
 pub use own::SpecBuilder;

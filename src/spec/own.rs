@@ -41,6 +41,7 @@ pub(crate) struct Sequential {
 struct Step {
     method: Method,
     only_observes: bool,
+    takes: fn(&Value) -> bool,
     /// `None` if the argument has the wrong type.
     run: Arc<Run>,
 }
@@ -115,6 +116,7 @@ impl<S: 'static> SpecBuilder<S> {
         self.sequential.steps.push(Step {
             method: Method::own(name),
             only_observes,
+            takes: |argument| A::from_value(argument).is_some(),
             run: Arc::new(run),
         });
         self
@@ -142,7 +144,7 @@ impl Sequential {
 
     /// Whether its argument has the type that the specification takes.
     pub fn accepts(&self, operation: &Operation) -> bool {
-        self.run(&mut self.first.clone(), operation).is_some()
+        self.step(operation.method).is_some_and(|step| (step.takes)(&operation.arg))
     }
 }
 

@@ -102,6 +102,10 @@ impl Job {
         &self.subject.roles[self.roles[thread]].calls
     }
 
+    pub fn has_cas(&self) -> bool {
+        self.subject.roles.iter().flat_map(|role| &role.calls).any(|it| it.method == Method::Cas)
+    }
+
     pub fn finale(&self) -> Option<Finale> {
         let ends = |call: &Call| {
             call.method.takes() || (self.spec.kind, call.method) == (Kind::Counter, Method::Read)

@@ -39,7 +39,7 @@ use crate::subject::{Subject, SubjectBuilder};
 /// assert_eq!(report.verdict(), Verdict::Ok, "{report}");
 /// # Ok::<(), storebuf::Error>(())
 /// ```
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 #[must_use]
 pub struct Stress {
     subject: Subject,

@@ -14,6 +14,7 @@ use super::script::Step;
 use crate::machine::Pressure;
 use crate::machine::instruction::{idle, mfence, stamp};
 use crate::memory::X86;
+use crate::spec::Draw;
 use crate::subject::Actor;
 
 /// The operation that a thread is in, for a report on one that never comes out.
@@ -22,15 +23,15 @@ pub(super) struct Whereabouts(AtomicU64);
 
 impl Whereabouts {
     #[inline]
-    fn enter(&self, step: usize, call: u16, number: u32) {
+    fn enter(&self, step: usize, call: u16, draw: Draw) {
         self.0
-            .store((step as u64) << 48 | (u64::from(call) + 1) << 32 | u64::from(number), Relaxed);
+            .store((step as u64) << 48 | (u64::from(call) + 1) << 32 | u64::from(draw.0), Relaxed);
     }
 
-    /// The call and its number.
-    pub fn get(&self) -> Option<(u16, u32)> {
+    /// The call and its draw.
+    pub fn get(&self) -> Option<(u16, Draw)> {
         let packed = self.mark();
-        Some((((packed >> 32) as u16).checked_sub(1)?, packed as u32))
+        Some((((packed >> 32) as u16).checked_sub(1)?, Draw(packed as u32)))
     }
 
     /// Changes whenever the thread moves to another operation.
@@ -51,9 +52,9 @@ impl Recorder<'_> {
         for (index, step) in steps.iter_mut().enumerate() {
             match step {
                 Step::Perform { .. } if std::mem::take(&mut skip) => *step = Step::Skipped,
-                Step::Perform { call, number, footprint, result } => {
-                    self.whereabouts.enter(index, *call, *number);
-                    let answer = actor.perform(&mut self.m, usize::from(*call), *number);
+                Step::Perform { call, draw, footprint, result } => {
+                    self.whereabouts.enter(index, *call, *draw);
+                    let answer = actor.perform(&mut self.m, usize::from(*call), *draw);
                     refused = answer.as_bool() == Some(false);
                     (*result, *footprint) = (answer, self.m.take_footprint());
                 }
@@ -84,7 +85,7 @@ impl Recorder<'_> {
         };
         play(Step::Finale);
         play(Step::STAMP);
-        _ = (0..limit).any(|_| play(Step::perform(call, 0)));
+        _ = (0..limit).any(|_| play(Step::perform(call, Draw::default())));
         play(Step::Drain);
         play(Step::STAMP);
     }

@@ -2,10 +2,11 @@
 
 use super::script::Step;
 use crate::history::Method;
+use crate::spec::Draw;
 use crate::subject::Call;
 
-/// A call of a role, and the number that its argument is made from.
-pub(super) type Planned = (u16, u32);
+/// A call of a role, and what its argument is made from.
+pub(super) type Planned = (u16, Draw);
 
 /// Releases are left out, since each follows its acquire.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -20,7 +21,7 @@ impl Scenario {
     pub fn planned_in(script: &[Step], calls: &[Call]) -> Vec<Planned> {
         let concurrent = script.iter().take_while(|step| !matches!(step, Step::Finale));
         let planned = concurrent.filter_map(|step| match *step {
-            Step::Perform { call, number, .. } => Some((call, number)),
+            Step::Perform { call, draw, .. } => Some((call, draw)),
             _ => None,
         });
         planned.filter(|&(call, _)| calls[usize::from(call)].method != Method::Release).collect()

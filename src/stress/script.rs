@@ -7,6 +7,7 @@ use super::setting::{LONGEST_ROUND, Setting};
 use crate::history::{Method, Value};
 use crate::machine::{Dice, Hold};
 use crate::memory::Footprint;
+use crate::spec::Draw;
 use crate::subject::Call;
 
 /// One line of a thread's script for one round. Playing it fills in the blanks.
@@ -14,7 +15,7 @@ use crate::subject::Call;
 pub(super) enum Step {
     Perform {
         call: u16,
-        number: u32,
+        draw: Draw,
         footprint: Footprint,
         result: Value,
     },
@@ -39,8 +40,8 @@ impl Step {
     /// How many steps an operation of the set-up takes.
     pub const IN_SET_UP: usize = 4;
 
-    pub fn perform(call: u16, number: u32) -> Self {
-        Self::Perform { call, number, footprint: Footprint::default(), result: Value::NULL }
+    pub fn perform(call: u16, draw: Draw) -> Self {
+        Self::Perform { call, draw, footprint: Footprint::default(), result: Value::NULL }
     }
 }
 
@@ -53,6 +54,8 @@ pub(super) struct Planner<'a> {
     /// Each call that can be drawn, as often as its weight.
     urn: Vec<u16>,
     release: Option<u16>,
+    /// Whether some thread has `cas`, which succeeds only if values are few.
+    has_cas: bool,
 }
 
 impl<'a> Planner<'a> {
@@ -66,7 +69,7 @@ impl<'a> Planner<'a> {
             .filter(|&((index, _), _)| Some(index) != release);
         let urn =
             drawn.flat_map(|((index, _), &weight)| std::iter::repeat_n(index, weight)).collect();
-        Self { job, setting, thread, calls, urn, release }
+        Self { job, setting, thread, calls, urn, release, has_cas: job.has_cas() }
     }
 
     /// Every script starts with a stamp, and ends with a drain and a stamp.
@@ -80,10 +83,10 @@ impl<'a> Planner<'a> {
         };
         let manner = &self.setting.threads[self.thread];
         steps.clear();
-        for &(_, (call, number)) in self.job.set_up().iter().filter(|it| it.0 == self.thread) {
+        for &(_, (call, draw)) in self.job.set_up().iter().filter(|it| it.0 == self.thread) {
             steps.extend::<[_; Step::IN_SET_UP]>([
                 Step::STAMP,
-                Step::perform(call, number),
+                Step::perform(call, draw),
                 Step::Drain,
                 Step::STAMP,
             ]);
@@ -103,12 +106,12 @@ impl<'a> Planner<'a> {
                 steps.push(Step::Hold { hold: manner.hold, stores: manner.holding_stores as u16 });
             }
             if let Some(release) = owed.take() {
-                steps.push(Step::perform(release, 0));
+                steps.push(Step::perform(release, Draw::default()));
             } else {
-                let (call, number) = self.next(planned, &mut fresh, dice);
+                let (call, draw) = self.next(planned, &mut fresh, dice);
                 planned += 1;
                 let method = self.calls[usize::from(call)].method;
-                steps.push(Step::perform(call, number));
+                steps.push(Step::perform(call, draw));
                 steps.extend((method == Method::TryAcquire).then_some(Step::SkipIfRefused));
                 if matches!(method, Method::Acquire | Method::TryAcquire) {
                     owed = self.release;
@@ -125,9 +128,28 @@ impl<'a> Planner<'a> {
         }
         let call = self.urn[dice.below(self.urn.len())];
         match self.job.spec.is_invariant() {
-            true => (call, self.setting.length as u32),
-            false => (call, number_for(self.calls[usize::from(call)].method, fresh, dice)),
+            true => (call, Draw::of(self.setting.length as u32)),
+            false => (call, self.draw(&self.calls[usize::from(call)], fresh, dice)),
         }
+    }
+
+    fn draw(&self, call: &Call, fresh: &mut u32, dice: &mut Dice) -> Draw {
+        let one_of_few = |dice: &mut Dice| 1 + dice.below(Draw::FEW) as u32;
+        let number = match call.method {
+            Method::Insert | Method::Remove | Method::Contains => one_of_few(dice),
+            Method::Write | Method::Cas if self.has_cas => one_of_few(dice),
+            method if method.needs_argument() || matches!(method, Method::Own(_)) => {
+                *fresh += 1;
+                *fresh
+            }
+            _ => return Draw::default(),
+        };
+        let draw = Draw::of(number).with_keys(dice.below(Draw::FEW), dice.below(Draw::FEW));
+        if call.method != Method::Cas {
+            return draw;
+        }
+        let first = call.number_for(&self.job.spec.init).filter(|_| dice.one_in(Draw::FEW + 1));
+        draw.expecting(first.unwrap_or_else(|| one_of_few(dice)))
     }
 
     fn end_burst(&self, drain: bool, pause: usize, steps: &mut Vec<Step>) {
@@ -141,17 +163,5 @@ impl<'a> Planner<'a> {
             cycles @ ..256 => steps.push(Step::Pause { cycles }),
             cycles => steps.extend([Step::Pause { cycles }, Step::STAMP]),
         }
-    }
-}
-
-fn number_for(method: Method, fresh: &mut u32, dice: &mut Dice) -> u32 {
-    const SET_MEMBERS: usize = 3;
-    match method {
-        Method::Insert | Method::Remove | Method::Contains => 1 + dice.below(SET_MEMBERS) as u32,
-        _ if method.needs_argument() || matches!(method, Method::Own(_)) => {
-            *fresh += 1;
-            *fresh
-        }
-        _ => 0,
     }
 }

@@ -37,11 +37,13 @@ pub(super) struct Manner {
 impl Setting {
     pub fn read(knobs: &mut Knobs, job: &Job) -> Self {
         // The search grows as a power of the operations that overlap, one factor a thread. With a
-        // specification of the user's own it has no short cuts, and has to try their every order.
-        let (longest, widest) = match (job.threads(), job.spec.rules()) {
-            (..=2, Some(Rules::Sequential(_))) => (8, 8),
-            (3..=4, Some(Rules::Sequential(_))) => (3, 2),
-            (_, Some(Rules::Sequential(_))) => (2, 1),
+        // specification of the user's own, or values that repeat, it has to try their every order.
+        let has_no_short_cut =
+            matches!(job.spec.rules(), Some(Rules::Sequential(_))) || job.has_cas();
+        let (longest, widest) = match (job.threads(), has_no_short_cut) {
+            (..=2, true) => (8, 8),
+            (3..=4, true) => (3, 2),
+            (_, true) => (2, 1),
             (..=2, _) => (LONGEST_ROUND, 64),
             (3..=4, _) => (128, 4),
             (5..=8, _) => (64, 2),
@@ -53,7 +55,7 @@ impl Setting {
                 Plan::Random { longest } => length.min(*longest),
                 Plan::Calm => LONGEST_ROUND,
                 Plan::Fixed(scenario) if job.spec.is_invariant() => {
-                    scenario.threads[0][0].1 as usize
+                    scenario.threads[0][0].1.number() as usize
                 }
                 Plan::Fixed(scenario) => scenario.longest(),
             },

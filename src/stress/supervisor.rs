@@ -12,9 +12,8 @@ use super::report::{Latency, Progress, Report};
 use super::tally::Latencies;
 use super::team::{Props, Run, Team};
 use crate::check::Violation;
-use crate::history::{History, Operation};
+use crate::history::{Abandoned, History, Operation};
 use crate::machine::{Clock, Crew, Dice, Patience, Stopped, instruction, lock};
-use crate::spec::Anomaly;
 use crate::subject::Call;
 use crate::{Error, text};
 
@@ -68,7 +67,7 @@ pub(super) fn supervise(
                 abandon(
                     &run,
                     team,
-                    Anomaly::Stuck,
+                    Abandoned::Stuck,
                     format!("no operation had ended for {stuck_after:.1?}"),
                 );
             }
@@ -92,34 +91,38 @@ fn work(run: &Run, team: &Team, thread: usize) {
     let mut props = Props::default();
     let outcome = catch_unwind(AssertUnwindSafe(|| team.work(thread, &mut props)));
     instruction::mfence();
-    if let Some(payload) = outcome.err().filter(|payload| !payload.is::<Stopped>()) {
-        let what = format!("thread {thread} panicked with \"{}\"", text::panic_message(&*payload));
-        abandon(run, team, Anomaly::Panicked, what);
+    let Some(payload) = outcome.err().filter(|payload| !payload.is::<Stopped>()) else { return };
+    let message = text::panic_message(&*payload);
+    if team.seats[thread].whereabouts.get().is_some() {
+        let what = format!("thread {thread} panicked with \"{message}\"");
+        return abandon(run, team, Abandoned::Panicked, what);
     }
+    lock(&run.tally).error.get_or_insert(Error::Usage(format!(
+        "making, judging or dropping an object panicked with \"{message}\""
+    )));
+    run.patience.call_off();
 }
 
 /// Ends the run with a finding that shows the operation that each thread was in.
-fn abandon(run: &Run, team: &Team, anomaly: Anomaly, what: String) {
+fn abandon(run: &Run, team: &Team, why: fn(String) -> Abandoned, what: String) {
     let unfinished = team.seats.iter().enumerate().filter_map(|(thread, seat)| {
-        let (call, number) = seat.whereabouts.get()?;
+        let (call, draw) = seat.whereabouts.get()?;
         let Call { method, argument } = run.job.calls(thread)[usize::from(call)];
-        Some(Operation::called(thread as u64, method, argument(number), 0))
+        Some(Operation::called(thread as u64, method, argument(draw), 0))
     });
-    let history = History::new(run.job.header(), unfinished.collect());
+    let mut history = History::new(run.job.header(), unfinished.collect());
     let doing = |thread| match history.operations().iter().find(|op| op.thread == thread as u64) {
         Some(op) => format!("; thread {thread} was in `{}`", op.method),
         None => format!("; thread {thread} was between operations"),
     };
     let reason = what + &(0..team.seats.len().min(8)).map(doing).collect::<String>();
+    let violation = Violation::of_abandoned(&why(reason.clone()), &history);
+    history.header.abandoned = Some(why(reason));
     let mut tally = lock(&run.tally);
     if !run.patience.is_called_off() {
         tally.rounds += 1;
         tally.operations += history.operations().len() as u64;
-        tally.count_violation(
-            &history,
-            &Violation::new(anomaly, reason, (0..history.operations().len()).collect()),
-            || None,
-        );
+        tally.count_violation(&history, &violation, || None);
         run.patience.call_off();
     }
 }

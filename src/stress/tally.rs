@@ -26,7 +26,8 @@ pub(super) struct Tally {
     /// The least by which intervals were widened, in ticks.
     pub uncertainty: Option<u64>,
     pub clock_doubt: Option<&'static str>,
-    /// The subject answered something that its specification has no place for.
+    /// The subject answered something that its specification has no place for, or the code round
+    /// it panicked.
     pub error: Option<Error>,
 }
 
@@ -122,7 +123,7 @@ impl Tally {
         }
         self.first_violating = self.first_violating.take().or(new.first_violating);
         self.first_undecided = self.first_undecided.take().or(new.first_undecided);
-        self.last = new.last;
+        self.last = new.last.or(self.last.take());
         self.uncertainty = self.uncertainty.into_iter().chain(new.uncertainty).min();
         self.clock_doubt = self.clock_doubt.or(new.clock_doubt);
         self.error = self.error.take().or(new.error);

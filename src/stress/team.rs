@@ -236,7 +236,7 @@ impl Team {
                 break;
             }
         }
-        found.last = Some(history);
+        found.last = (found.rounds > 0).then_some(history);
         let mut tally = lock(tally);
         if !tally.ends_the_run(job) {
             *lock(&self.reward) += tally.worth_of(&found);

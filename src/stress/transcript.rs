@@ -41,13 +41,13 @@ pub(super) fn transcribe(
             | Step::SkipIfRefused
             | Step::Skipped
             | Step::Finale => {}
-            Step::Perform { call, number, footprint, ref result } => {
+            Step::Perform { call, draw, footprint, ref result } => {
                 if footprint.has(Footprint::DRAINED) {
                     drained = operations.len();
                 }
                 let Call { method, argument } = calls[usize::from(call)];
                 let mut operation =
-                    Operation::called(thread as u64, method, argument(number), latest_stamp);
+                    Operation::called(thread as u64, method, argument(draw), latest_stamp);
                 operation.answer(
                     result.clone(),
                     0,
@@ -112,7 +112,7 @@ mod tests {
         let flag = |set, flag| if set { flag } else { Footprint::default() };
         Step::Perform {
             call: 0,
-            number: 0,
+            draw: <_>::default(),
             footprint: flag(drained, Footprint::DRAINED)
                 .and(flag(left_stores, Footprint::LEFT_STORES)),
             result: Value::NULL,

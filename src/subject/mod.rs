@@ -6,6 +6,7 @@ mod role;
 mod snapshot;
 
 use std::any::Any;
+use std::fmt;
 use std::sync::Arc;
 
 pub use builder::SubjectBuilder;
@@ -83,6 +84,12 @@ impl<M> Clone for Subject<M> {
     }
 }
 
+impl<M> fmt::Debug for Subject<M> {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("Subject").field("name", &self.about.name).finish_non_exhaustive()
+    }
+}
+
 impl<M: Memory> Subject<M> {
     /// Starts a subject whose threads share one object. `make` is called for every round.
     pub fn shared<T: Send + Sync + 'static>(
@@ -145,9 +152,7 @@ impl<M> Subject<M> {
     }
 
     pub(crate) fn fences(&self, chosen: &Fences) -> Result<Vec<(Site, Fence)>, Error> {
-        let names = |sites: &[Site]| sites.iter().map(|site| site.name()).collect::<Vec<_>>();
-        let kinds = chosen.at(&names(self.sites()), &names(self.default_fences()))?;
-        Ok(self.sites().iter().zip(kinds).filter_map(|(&site, kind)| Some((site, kind?))).collect())
+        chosen.among(self.sites(), self.default_fences())
     }
 
     /// Each thread's role: every role once, then those that scale in turn.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::history::{Method, Value};
 use crate::memory::{Memory, X86};
-use crate::spec::Argument;
+use crate::spec::{Argument, Draw};
 
 /// The operations of one kind of thread, on its handle `H`.
 #[must_use]
@@ -13,13 +13,22 @@ pub struct Role<H, M = X86> {
     pub(super) bodies: Vec<Body<H, M>>,
 }
 
-pub(super) type Body<H, M> = Box<dyn Fn(&mut H, &mut M, u32) -> Value + Send + Sync>;
+pub(super) type Body<H, M> = Box<dyn Fn(&mut H, &mut M, Draw) -> Value + Send + Sync>;
 
 /// An operation as a history shows it.
 #[derive(Clone, Copy)]
 pub(crate) struct Call {
     pub method: Method,
-    pub argument: fn(u32) -> Value,
+    pub argument: fn(Draw) -> Value,
+}
+
+impl Call {
+    /// For a `cas`: the number that makes it expect `init`, if there is one.
+    pub fn number_for(&self, init: &Value) -> Option<u32> {
+        let integer = u32::from_value(init).filter(|&number| number <= Draw::MOST_EXPECTED);
+        let expected = |number| (self.argument)(Draw::of(1).expecting(number)).to_pair();
+        Some(integer.unwrap_or(0)).filter(|&it| expected(it).is_some_and(|(old, _)| old == *init))
+    }
 }
 
 impl<H, M: Memory> Role<H, M> {
@@ -54,17 +63,16 @@ impl<H, M: Memory> Role<H, M> {
         method: Method,
         body: impl Fn(&mut H, &mut M, A) -> R + Send + Sync + 'static,
     ) -> Self {
-        self.calls.push(Call { method, argument: |number| A::from_number(number).into() });
-        self.bodies.push(Box::new(move |handle, m, number| {
-            body(handle, m, A::from_number(number)).into()
-        }));
+        self.calls.push(Call { method, argument: |draw| A::from_draw(draw).into() });
+        self.bodies
+            .push(Box::new(move |handle, m, draw| body(handle, m, A::from_draw(draw)).into()));
         self
     }
 }
 
 /// One thread's handle on one object, with its role's operations.
 pub(crate) trait Actor<M>: Send {
-    fn perform(&mut self, m: &mut M, call: usize, number: u32) -> Value;
+    fn perform(&mut self, m: &mut M, call: usize, draw: Draw) -> Value;
 }
 
 pub(super) struct HandleActor<H, M> {
@@ -73,7 +81,7 @@ pub(super) struct HandleActor<H, M> {
 }
 
 impl<H: Send, M> Actor<M> for HandleActor<H, M> {
-    fn perform(&mut self, m: &mut M, call: usize, number: u32) -> Value {
-        self.bodies[call](&mut self.handle, m, number)
+    fn perform(&mut self, m: &mut M, call: usize, draw: Draw) -> Value {
+        self.bodies[call](&mut self.handle, m, draw)
     }
 }

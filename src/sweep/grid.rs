@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::litmus::{Source, Test};
 use crate::machine::{Distance, Topology};
+use crate::text::fingerprint;
 use crate::{Cores, Error, Fence, Fences, Stores, Subject, text};
 
 #[derive(Clone)]
@@ -51,14 +52,6 @@ pub(crate) struct Shard {
 
 fn or_default<T: Clone>(chosen: &[T], default: &[T]) -> Vec<T> {
     if chosen.is_empty() { default } else { chosen }.to_vec()
-}
-
-/// FNV-1a, which unlike the standard hasher is the same in every release.
-fn fingerprint(text: &str) -> u64 {
-    let hash = text.bytes().fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| {
-        (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
-    });
-    hash ^ hash >> 32
 }
 
 impl Swept {
@@ -174,10 +167,8 @@ impl Grid {
             }
         }
         if places.is_empty() {
-            let name = swept.name();
-            return Err(Error::Usage(format!(
-                "cores {cores} have none of the placements asked for, for {name}"
-            )));
+            let cause = format!("none of the placements asked for fits on cores {cores}");
+            return Err(Error::Usage(cause));
         }
         Ok(places)
     }

@@ -89,6 +89,15 @@ fn a_history_of_version_1_opens_whole() {
 }
 
 #[test]
+fn an_abandoned_round_of_version_1_opens_whole() {
+    let old = sample("abandoned-v1.jsonl");
+    let scratch = Scratch::new().with("old", &old);
+    scratch.run("check old").assert_says(1, "stuck");
+    storebuf::History::open(scratch.path("old")).unwrap().save(scratch.path("new")).unwrap();
+    assert_eq!(std::fs::read_to_string(scratch.path("new")).unwrap(), old);
+}
+
+#[test]
 fn results_of_version_1_open_whole() {
     let old = sample("results-v1.jsonl");
     let scratch = Scratch::new().with("old", &old);

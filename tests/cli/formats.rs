@@ -53,6 +53,10 @@ fn a_history_can_come_from_standard_input() {
 
 #[test]
 fn a_malformed_history_in_any_format_names_its_line() {
+    let own = |times: &str| {
+        let header = r#"{"format":"storebuf-history","version":1,"spec":"register"}"#;
+        format!("{header}\n{{\"thread\":0,\"op\":\"write\",\"arg\":1,{times}}}")
+    };
     for (history, cause) in [
         (
             &*format!("{WRITE}\n{}", READ.replace(":invoke", ":ok")),
@@ -72,6 +76,21 @@ fn a_malformed_history_in_any_format_names_its_line() {
         (&WRITE.replace(":value", ":val"), "1: the event has no `:value`"),
         ("# @object atomic-queue\n[1] return 1\n", "2: [1] has no call to return from"),
         ("# @object atomic-queue\n[1] call add(1", "2: the line is cut off"),
+        ("0 :invoke :read nil\n0 :ok :read ni", "2: the line is cut off"),
+        ("0 :invoke :read nil\n0 :ok :read NIL\n", "2: EDN spells `NIL` as `nil`"),
+        ("0 :invoke :write 1\n0 ok :write 1\n", "2: the line is cut off, or is not like"),
+        (&WRITE.replace("s 0", r#"s "0""#), r#"1: process "0" is a string"#),
+        ("0 :invoke :read [1 nil]\n0 :ok :read [2 nil]\n", "1: line 1 invoked key 1, but"),
+        (
+            "{:process 0 :type :invoke :f :read :key 1}\n{:process 0 :type :ok :f :read :key 2 :value 1}",
+            "2: line 1 invoked key 1, but its completion has 2",
+        ),
+        ("# @object atomic-queue\n[1] call remove\n[1] return emp", "3: the line is cut off"),
+        (&own(r#""call":1,"end":2"#), "2: unknown field `end`; is it `return`?"),
+        (
+            &own(r#""call":"1""#),
+            r#"2: invalid type: string "1", expected a whole number from 0 for `call`"#,
+        ),
         ("# @object atomic-set\n", "1: unknown object `atomic-set`"),
         ("# queue\nenq 1 5 4\n", "2: it returns at 4, before its call at 5"),
         ("# queue\nenq 1 5", "2: the line is cut off"),
@@ -104,6 +123,13 @@ fn a_recent_jepsen_log_has_independent_keys_and_other_lines() {
     };
     check(&log(":ok :read [1 3]")).assert_says(0, "3 operations");
     check(&log(":ok :read [1 nil]")).assert_says(1, "stale read");
+}
+
+#[test]
+fn a_jepsen_swap_can_fail_and_can_have_a_key() {
+    check("0 :invoke :cas [1 2]\n0 :ok :cas false\n").assert_says(0, "1 operation)");
+    check("0 :invoke :cas [1 2]\n0 :ok :cas [1 2]\n").assert_says(1, "Not even the first to end");
+    check("0 :invoke :cas [9 [nil 2]]\n0 :ok :cas [9 [nil 2]]\n").assert_says(0, "1 operation)");
 }
 
 #[test]

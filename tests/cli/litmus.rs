@@ -41,5 +41,5 @@ fn instances_that_do_not_finish_support_no_observation() {
     let long = "X86 t { 0:ECX=20000 } P0; L: dec ECX; jne L; exists 0:ECX=0";
     let ran = Scratch::new().with("t.litmus", long).run("litmus t.litmus --iterations 5");
     ran.assert_says(3, "5 more did not finish");
-    ran.assert_says(3, "exists (0:ECX=0): undecided");
+    ran.assert_says(3, "exists (0:ECX=0): not known");
 }

@@ -49,5 +49,33 @@ fn measuring_tries_each_kind_and_leaves_each_fence_out() {
     let measured = &run("fences peterson --measure --json").json()[0]["measured"];
     let sets = measured["sets"].as_array().unwrap();
     assert!(sets.len() == 3 && sets.iter().all(|set| set["violations_per_million"] == 0.0));
-    assert_eq!(measured["one_left_out"][0]["fences"], "none");
+    assert_eq!(measured["one_left_out"][0]["fences"], serde_json::json!({}));
+}
+
+#[test]
+fn a_slip_on_the_command_line_is_named() {
+    let scratch = Scratch::new().with("p.rmm", "forbidden A").with("t.list", "SB");
+    for (arguments, words) in [
+        ("stress SB", "try `storebuf litmus SB`"),
+        ("litmus four-slot", "try `storebuf stress four-slot`"),
+        ("litmus p.rmm", "try `storebuf explore`"),
+        ("explore t.list", "put `@` before"),
+        ("stress four-slot --record out --html ./out", "name the same file"),
+        ("stress four-slot --record -", "name a file"),
+        ("litmus SB --iterations 0", "above zero"),
+        ("sweep four-slot --fences P0:1", "four-slot: unknown fence site"),
+    ] {
+        scratch.run(arguments).assert_says(2, words);
+    }
+}
+
+#[test]
+fn every_command_spells_fences_alike_in_json() {
+    for command in ["stress --time 10ms", "explore"] {
+        let fields = &run(&format!("{command} chase-lev --json")).json()[0];
+        assert_eq!(fields["fences"], serde_json::json!({"pop.bottom": "mfence"}));
+        assert_eq!(fields["spec"], "deque");
+    }
+    let fields = &run("litmus SB --fences P0:1=xchg --iterations 10 --json").json()[0];
+    assert_eq!(fields["fences"], serde_json::json!({"P0:1": "xchg"}));
 }

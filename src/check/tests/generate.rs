@@ -60,6 +60,10 @@ pub fn history(kind: Kind, seed: u64, length: usize) -> (Spec, History) {
         }
         lines.push((thread, line.to_string()));
     }
+    if lines.is_empty() {
+        // A history with no operations is refused.
+        return history(kind, rng.random(), length);
+    }
     if rng.random_bool(0.5) {
         lines.sort_by_key(|&(thread, _)| std::cmp::Reverse(thread));
     }

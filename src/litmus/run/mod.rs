@@ -126,6 +126,7 @@ impl Runner {
         let name = &test.name;
         let warnings = [
             allowed.cut_short.map(|why| format!("{name}: {why} in the model, so no outcome can be called forbidden")),
+            (iterations == 0 && filtered > 0).then(|| format!("{name}: the filter dropped every outcome")),
             (unfinished > 0).then(|| {
                 let (instances, fuel) = (counted(unfinished, "instance"), assemble::FUEL);
                 format!("{name}: a loop was still going after {fuel} turns in {instances}, which are not counted")
