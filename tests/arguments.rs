@@ -41,6 +41,15 @@ fn an_exploration_makes_threads_meet_on_a_key_and_says_so() {
     assert!(explored.to_string().contains("bounds: claim(1) ‖ claim(1);"), "{explored}");
 }
 
+#[test]
+fn a_history_of_ones_own_of_version_1_opens_whole() {
+    let history: storebuf::History = include_str!("files/own-v1.jsonl").parse().unwrap();
+    let spec =
+        Spec::sequential("claims", BTreeSet::new()).op("claim", |it, key: Key| it.insert(key));
+    let checked = storebuf::Checker::new().spec(Spec::from(spec)).check(&history).unwrap();
+    assert_eq!((history.operations().len(), checked.verdict()), (2, Verdict::Violation));
+}
+
 #[cfg(all(target_arch = "x86_64", not(storebuf_portable)))]
 mod on_the_hardware {
     use std::sync::Mutex;

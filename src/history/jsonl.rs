@@ -33,7 +33,8 @@ struct HeaderLine {
     abandoned: Option<Abandoned>,
 }
 
-const HEADER_FIELDS: &[&str] = &["format", "version", "spec", "init", "capacity", "condition"];
+const HEADER_FIELDS: &[&str] =
+    &["format", "version", "spec", "init", "capacity", "condition", "own_operations", "abandoned"];
 const OPERATION_FIELDS: &[&str] =
     &["thread", "op", "key", "arg", "result", "call", "return", "visible"];
 
