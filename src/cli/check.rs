@@ -10,7 +10,7 @@ use super::batch::{Printed, print_all};
 use super::console::Console;
 use super::evidence::Judged;
 use super::files::{ensure_writable, is_same_file, output, save};
-use super::options::{Given, Judging, count, duration};
+use super::options::{Given, Judging, duration, megabytes};
 use crate::{Checker, Error};
 
 /// Check recorded histories: storebuf's own, Jepsen's, Violin's or LinP's
@@ -26,8 +26,8 @@ pub(super) struct Check {
     #[arg(long, default_value = "1m", value_parser = duration)]
     time: Duration,
     /// How many megabytes the search may hold for each file before answering `undecided`
-    #[arg(long, default_value_t = 1024, value_name = "MB", value_parser = count)]
-    memory: u64,
+    #[arg(long, default_value = "1024", value_name = "MB", value_parser = megabytes)]
+    memory: usize,
     /// Print a legal order, or for a violation that of the longest prefix, however long it takes
     #[arg(long)]
     witness: bool,
@@ -42,7 +42,7 @@ impl Check {
         let Judging { condition, spec, init } = self.judging;
         let checker = Checker::new()
             .time(self.time)
-            .memory((self.memory as usize).saturating_mul(1 << 20))
+            .memory(self.memory)
             .given(condition, Checker::condition)
             .given(spec, Checker::spec)
             .given(init, Checker::init);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::fences::fences_to_json;
+use super::json::fences_to_json;
 use super::options::Given;
 use crate::text::{self, rounded};
 use crate::{Condition, Error, Fence, Fences, Model, Report, Stores, Stress, algorithms};

@@ -8,11 +8,10 @@ use serde_json::json;
 use super::Outcome;
 use super::batch::{Printed, print_all};
 use super::console::Console;
-use super::fences::fences_to_json;
+use super::json::{add_question, fences_to_json, trace_to_json};
 use super::options::Fencing;
 use super::states::States;
-use super::target::{Exploring, Target, add_question, load_program};
-use crate::model::{Trace, TraceLine};
+use super::target::{Exploring, Target, load_program};
 use crate::rmm::Answer;
 use crate::text::counted;
 use crate::{Error, Explored, Model, Verdict};
@@ -122,9 +121,4 @@ fn to_json(explored: &Explored) -> serde_json::Value {
     });
     add_question(&mut fields, question);
     fields
-}
-
-pub(super) fn trace_to_json(Trace(lines): &Trace) -> serde_json::Value {
-    let step = |TraceLine { thread, line, file, event, buffers }: &TraceLine| json!({"thread": thread, "file": file, "line": line, "event": event.trim(), "buffers": buffers});
-    lines.iter().map(step).collect()
 }

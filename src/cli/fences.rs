@@ -7,7 +7,8 @@ use super::Outcome;
 use super::batch::{Printed, print_all};
 use super::console::Console;
 use super::costs::Costs;
-use super::target::{Exploring, Target, add_question, load_program};
+use super::json::{add_question, fences_to_json};
+use super::target::{Exploring, Target, load_program};
 use crate::explore::Question;
 use crate::model::{Placement, synthesise};
 use crate::{Error, FenceSets, Model};
@@ -105,9 +106,4 @@ impl Fences {
             }
         })
     }
-}
-
-/// A list of fences, as an object from site to kind.
-pub(super) fn fences_to_json(list: &crate::Fences) -> serde_json::Value {
-    list.listed().into_iter().flatten().map(|(site, kind)| (site, kind.to_string())).collect()
 }

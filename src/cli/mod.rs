@@ -10,6 +10,7 @@ mod evidence;
 mod explore;
 mod fences;
 mod files;
+mod json;
 mod list;
 mod litmus;
 mod options;

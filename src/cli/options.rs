@@ -55,6 +55,11 @@ pub(super) fn count(text: &str) -> Result<u64, &'static str> {
     text.parse().ok().filter(|&count| count > 0).ok_or("give a whole number above zero")
 }
 
+/// As bytes.
+pub(super) fn megabytes(text: &str) -> Result<usize, &'static str> {
+    Ok((count(text)? as usize).saturating_mul(1 << 20))
+}
+
 /// Applies a builder's method only if its flag was given.
 pub(super) trait Given: Sized {
     fn given<T>(self, flag: Option<T>, set: impl FnOnce(Self, T) -> Self) -> Self {

@@ -4,7 +4,7 @@ use std::fmt::{self, Write};
 
 use serde_json::json;
 
-use super::fences::fences_to_json;
+use super::json::fences_to_json;
 use crate::litmus::{Class, Observed, Outcome, Quantifier, Source, Test, observation};
 use crate::text::{self, counted, grouped, rounded};
 use crate::{Fences, Stores, Verdict};

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use serde_json::json;
 
-use super::explore::trace_to_json;
+use super::json::trace_to_json;
 use super::outcomes::heading;
 use crate::litmus::{Explored, Source, Test, observation};
 use crate::model::Model;

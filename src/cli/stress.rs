@@ -8,8 +8,8 @@ use serde_json::json;
 
 use super::Outcome;
 use super::console::Console;
-use super::fences::fences_to_json;
 use super::files::{ensure_writable, is_same_file, output, save};
+use super::json::fences_to_json;
 use super::options::{Fencing, Given, Judging, duration, quoted};
 use crate::litmus::Source;
 use crate::page::Timeline;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 
-use super::options::{Given, count, duration};
+use super::options::{Given, duration, megabytes};
 use crate::explore::Question;
 use crate::litmus::Source;
 use crate::model::Limits;
@@ -38,8 +38,8 @@ pub(super) struct Exploring {
     #[arg(long, default_value = "1m", value_parser = duration)]
     time: Duration,
     /// How many megabytes to hold for each subject before answering `undecided`
-    #[arg(long, default_value_t = 1024, value_name = "MB", value_parser = count)]
-    memory: u64,
+    #[arg(long, default_value = "1024", value_name = "MB", value_parser = megabytes)]
+    memory: usize,
 }
 
 pub(super) enum Target {
@@ -84,18 +84,14 @@ impl Exploring {
             let flags = "--condition, --only-invariants, --threads, --operations and --buffer";
             return Err(Error::Usage(format!("{flags} are for algorithms")));
         }
-        Ok(Limits { bytes: self.bytes(), ..Limits::lasting(self.time) })
-    }
-
-    fn bytes(&self) -> usize {
-        (self.memory as usize).saturating_mul(1 << 20)
+        Ok(Limits { bytes: self.memory, ..Limits::lasting(self.time) })
     }
 
     pub fn of_algorithm(&self, subject: &Subject<Modelled>, model: Model) -> Explore {
         Explore::new(subject)
             .model(model)
             .time(self.time)
-            .memory(self.bytes())
+            .memory(self.memory)
             .only_invariants(self.only_invariants)
             .given(self.condition, Explore::condition)
             .given(self.threads, Explore::threads)
@@ -112,15 +108,6 @@ impl Target {
             Self::Program(file) => error.in_file(file),
             Self::Test(source) => error.in_file(source.path()),
         }
-    }
-}
-
-/// Adds what an algorithm was judged by, and within which bounds.
-pub(super) fn add_question(fields: &mut serde_json::Value, question: &Question) {
-    if let Some((spec, condition)) = &question.spec {
-        fields["spec"] = spec.to_string().into();
-        fields["condition"] = super::list::condition_of(spec, *condition).into();
-        fields["bounds"] = question.bounds.clone().into();
     }
 }
 

@@ -139,6 +139,7 @@ impl Explore {
     /// Finds every minimal set of fences with which there is no violation.
     pub fn fence_sets(&self) -> Result<FenceSets, Error> {
         let (engine, sites) = (Engine::new(self)?, self.subject.sites());
+        // Refuses a list of sites that `run` would refuse.
         self.subject.fences(&Fences::none())?;
         let probe = |placement: &Placement| {
             let fences: Vec<_> = sites

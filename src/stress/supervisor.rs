@@ -115,9 +115,9 @@ fn abandon(run: &Run, team: &Team, why: fn(String) -> Abandoned, what: String) {
         Some(op) => format!("; thread {thread} was in `{}`", op.method),
         None => format!("; thread {thread} was between operations"),
     };
-    let reason = what + &(0..team.seats.len().min(8)).map(doing).collect::<String>();
-    let violation = Violation::of_abandoned(&why(reason.clone()), &history);
-    history.header.abandoned = Some(why(reason));
+    let abandoned = why(what + &(0..team.seats.len().min(8)).map(doing).collect::<String>());
+    let violation = Violation::of_abandoned(&abandoned, &history);
+    history.header.abandoned = Some(abandoned);
     let mut tally = lock(&run.tally);
     if !run.patience.is_called_off() {
         tally.rounds += 1;
